@@ -1,0 +1,161 @@
+"""Time one median regression in a process of its own, on the solver's own format.
+
+Every solver returns the intercept followed by the coefficients.
+"""
+
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+Solver = Callable[[], Any]
+# A dense copy beyond this, with a peer's own copies of it, would exhaust memory.
+DENSE_BYTES = 2e9
+
+
+def densely(X: Any, intercept: bool = True) -> Any:
+    if 8 * X.shape[0] * X.shape[1] > DENSE_BYTES:
+        raise MemoryError("needs a dense X")
+    X = X.toarray() if sp.issparse(X) else X
+    return np.asfortranarray(np.c_[np.ones(len(X)), X] if intercept else X)
+
+
+def fit_estimator(model: Any, X: Any, y: Any) -> Any:
+    model.fit(X, y)
+    return np.r_[model.intercept_, model.coef_]
+
+
+def lpsketch(eps: float, X: Any, y: Any) -> Solver:
+    from sklearn_lpsketch import SketchedLpRegressor
+
+    return partial(fit_estimator, SketchedLpRegressor(eps=eps), X, y)
+
+
+def scikit_learn(X: Any, y: Any) -> Solver:
+    from sklearn.linear_model import QuantileRegressor
+
+    X = X.tocsc() if sp.issparse(X) else X
+    return partial(fit_estimator, QuantileRegressor(alpha=0), X, y)
+
+
+def statsmodels(X: Any, y: Any) -> Solver:
+    from statsmodels.regression.quantile_regression import QuantReg
+
+    model = QuantReg(y, densely(X))
+    return lambda: model.fit(q=0.5).params
+
+
+def pinball(X: Any, y: Any) -> Solver:
+    from pinball.linear.solvers import get_solver
+
+    solver, X = get_solver("pfn"), densely(X)
+    return lambda: solver.solve(X, y, 0.5).coefficients
+
+
+def pyqreg2(X: Any, y: Any) -> Solver:
+    from pyqreg import QuantReg
+
+    return partial(QuantReg(y, densely(X)).fit_preproc_ipm, 0.5, np.random.default_rng())
+
+
+OURS = {"ours, eps=0.01": partial(lpsketch, 0.01), "ours, eps=0": partial(lpsketch, 0.0)}
+PYTHON_PEERS = {
+    "scikit-learn": scikit_learn,
+    "statsmodels": statsmodels,
+    "pinball-qr": pinball,
+    "pyqreg2": pyqreg2,
+}
+R_PEERS = {"quantreg pfn": "pfn", "quantreg sfn": "sfn", "conquer": "conquer"}
+PEERS = [*PYTHON_PEERS, *R_PEERS]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's time, the memory that it added and its loss, or why there is none."""
+
+    seconds: float = np.nan
+    peak_bytes: float = np.nan
+    loss: float = np.nan
+    failure: str = ""
+
+
+def run_solver(name: str, X: Any, y: Any, cap: float) -> Outcome:
+    """Run a solver once, giving its whole process `cap` seconds."""
+    with tempfile.TemporaryDirectory() as directory:
+        folder = Path(directory)
+        try:
+            command = _prepare(name, X, y, folder)
+            done = subprocess.run(
+                command, capture_output=True, text=True, timeout=cap, check=False
+            )
+        except subprocess.TimeoutExpired:
+            return Outcome(failure=f"over {cap:g} s")
+        except (MemoryError, FileNotFoundError) as error:
+            return Outcome(failure=str(error))
+        if done.returncode:
+            return Outcome(failure=_cause(done.stderr))
+        result = np.fromfile(folder / "result")
+    loss = np.abs(y - X @ result[3:] - result[2]).sum()
+    if not np.isfinite(loss):
+        return Outcome(failure="failed: NaN coefficients")
+    return Outcome(result[0], result[1], loss)
+
+
+def _prepare(name: str, X: Any, y: Any, folder: Path) -> list[str]:
+    if name not in R_PEERS:
+        (folder / "problem").write_bytes(pickle.dumps((X, y)))
+        return [sys.executable, __file__, name, str(folder)]
+    if shutil.which("Rscript") is None:
+        raise FileNotFoundError("not installed")
+    y.tofile(folder / "y")
+    if R_PEERS[name] == "sfn":
+        parts = [sp.csr_array(np.ones((len(y), 1))), sp.csr_array(X)]
+        X = sp.hstack(parts, format="csr").sorted_indices()
+        X.data.tofile(folder / "data")
+        X.indices.astype(np.int32).tofile(folder / "indices")
+        X.indptr.astype(np.int32).tofile(folder / "indptr")
+    else:
+        densely(X, intercept=name != "conquer").T.tofile(folder / "X")
+    return ["Rscript", str(Path(__file__).with_suffix(".R")), R_PEERS[name], str(folder)]
+
+
+def _cause(stderr: str) -> str:
+    if "ModuleNotFoundError" in stderr or "not installed" in stderr:
+        return "not installed"
+    if "needs a dense X" in stderr:
+        return "needs a dense X"
+    if "singular" in stderr.lower():
+        return "failed: singular matrix"
+    errors = [line for line in stderr.splitlines() if "rror" in line]
+    return f"failed: {errors[-1][:60] if errors else 'crashed'}"
+
+
+def resident_bytes(field: str) -> float:
+    """Return VmRSS or VmHWM where the system reports them (Linux)."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((1024.0 * int(x.split()[1]) for x in lines if field in x), np.nan)
+
+
+def _time_here(name: str, folder: Path) -> None:
+    solver = (OURS | PYTHON_PEERS)[name](*pickle.loads((folder / "problem").read_bytes()))
+    if (reset_peak := Path("/proc/self/clear_refs")).exists():
+        reset_peak.write_text("5")
+    before, began = resident_bytes("VmRSS"), time.perf_counter()
+    coef = solver()
+    seconds = time.perf_counter() - began
+    np.r_[seconds, resident_bytes("VmHWM") - before, coef].tofile(folder / "result")
+
+
+if __name__ == "__main__":
+    _time_here(sys.argv[1], Path(sys.argv[2]))

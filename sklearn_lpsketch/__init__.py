@@ -1,0 +1,40 @@
+"""ℓp subspace embeddings, and robust regression that proves its answer."""
+
+from ._api.coreset import CoresetRegressor
+from ._api.embeddings import DenseEmbeddingTransformer, SparseEmbeddingTransformer
+from ._api.functions import (
+    Hyperplane,
+    best_fit_hyperplane,
+    conditioning_matrix,
+    embedding_distortion,
+    leverage_scores,
+    low_rank_approximation,
+    stable_rvs,
+)
+from ._api.lp_regressor import SketchedLpRegressor
+from ._api.quantile_regressor import SketchedQuantileRegressor
+from ._api.sampler import LpRowSampler
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CoresetRegressor",
+    "DenseEmbeddingTransformer",
+    "Hyperplane",
+    "LpRowSampler",
+    "SketchedLpRegressor",
+    "SketchedQuantileRegressor",
+    "SparseEmbeddingTransformer",
+    "best_fit_hyperplane",
+    "conditioning_matrix",
+    "embedding_distortion",
+    "leverage_scores",
+    "low_rank_approximation",
+    "stable_rvs",
+]
+
+# Pickles then name the public classes, so private modules are free to move.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+del _name

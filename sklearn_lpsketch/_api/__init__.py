@@ -1,0 +1,1 @@
+"""Estimators and public functions: arguments, validation and fitted attributes."""

@@ -1,0 +1,89 @@
+"""Checks of scalar arguments, shared by the estimators and the functions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._driver.subspace import Sampling
+
+
+def real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+    """Return a number in the interval whose brackets are `ends`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        at_end = (number == low and ends[0] == "[") or (number == high and ends[1] == "]")
+        if low < number < high or at_end:
+            return number
+    interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+    raise ValueError(f"{name} must be a number in {interval}, got {value!r}.")
+
+
+def integer(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
+
+
+def size(name: str, value: Any) -> int | None:
+    """Return a positive size, or None for ``"auto"``."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    return integer(f'{name}, unless it is "auto",', value)
+
+
+def choice(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+    if np.isscalar(value) and value in options:
+        return value
+    raise ValueError(f"{name} must be one of {options}, got {value!r}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    return bool(choice(name, value, (True, False)))
+
+
+def norm_order(p: Any) -> float:
+    return real("p", p, 1, 2)
+
+
+def jobs(n_jobs: Any) -> int | None:
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, Integral) and n_jobs != 0:
+        return int(n_jobs)
+    raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
+
+
+def seed(random_state: Any) -> int:
+    """Draw the seed of every stream. NumPy has frozen `RandomState`'s output."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**63 - 1))
+    try:
+        generator = check_random_state(random_state)
+    except ValueError as error:
+        raise ValueError(f"random_state is not valid: {error}") from error
+    return int(generator.randint(2**63 - 1, dtype=np.int64))
+
+
+def sampling(p: Any, conditioning: Any, n_rounds: Any, random_state: Any) -> Sampling:
+    return Sampling(
+        norm_order(p),
+        choice("conditioning", conditioning, ("qr", "rounding")),
+        choice("n_rounds", n_rounds, (1, 2)),
+        seed(random_state),
+    )
+
+
+@contextmanager
+def unchanged_on_failure(estimator: Any) -> Iterator[None]:
+    """Put back the estimator's attributes if the block fails or is interrupted."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise

@@ -1,0 +1,126 @@
+"""Any weighted regressor, fitted on a sample of the rows."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from .._rows.block import Block
+from .._rows.matrix import Array
+from . import arguments
+from .inputs import check_features, read_inputs
+from .prediction import predict_rows
+from .sampler import LpRowSampler
+
+
+class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """Fit any regressor that takes `sample_weight` on a weighted sample of the rows.
+
+    The sample preserves ℓp norms in the span of ``[1 X y]``. Its weights sum to about
+    the data's, so a penalty such as ``Ridge(alpha=...)`` keeps its meaning.
+
+    **There is no certificate.** The fit is close to the full one only with high
+    probability, and only for a linear model whose loss is like the sampler's ℓp norm.
+
+    Parameters
+    ----------
+    estimator : regressor
+        Its `fit` must take `sample_weight`. A clone is fitted, on an array or CSR matrix.
+    sampler : LpRowSampler, default=None
+        A clone draws the sample. None is ``LpRowSampler(random_state=0)``; use ``p=2``
+        for a squared loss.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fitted clone.
+    sampler_ : LpRowSampler
+        The fitted sampler, with `indices_` and `weights_`.
+    n_features_in_ : int
+        Number of columns seen during `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.linear_model import HuberRegressor
+    >>> from sklearn_lpsketch import CoresetRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200_000, 2))
+    >>> y = X @ [1.0, 2.0] + rng.standard_t(3, 200_000)
+    >>> CoresetRegressor(HuberRegressor()).fit(X, y).estimator_.coef_.round(1)
+    array([1., 2.])
+    """
+
+    def __init__(self, estimator: Any, *, sampler: LpRowSampler | None = None) -> None:
+        self.estimator = estimator
+        self.sampler = sampler
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Sample the rows and fit the estimator on them.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            Training rows, of shape (n_samples, n_features).
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        if not (hasattr(self.estimator, "fit") and has_fit_parameter(self.estimator, "sample_weight")):
+            raise ValueError(
+                f"estimator must have a fit that takes sample_weight, got {self.estimator!r}."
+            )
+        if not isinstance(self.sampler, LpRowSampler | None):
+            raise ValueError(f"sampler must be an LpRowSampler or None, got {self.sampler!r}.")
+        sampler = LpRowSampler(random_state=0) if self.sampler is None else clone(self.sampler)
+        with arguments.unchanged_on_failure(self):
+            inputs = read_inputs(X, y, sample_weight, needs_y=True)
+            check_features(self, X, inputs.storage.shape[1], reset=True)
+            rows = sampler._draw(X, inputs.storage, intercept=True)
+            targets = rows.y[:, 0] if inputs.is_y_flat else rows.y
+            self.estimator_ = clone(self.estimator)
+            self.estimator_.fit(rows.X, targets, sample_weight=sampler.weights_)
+            self.sampler_ = sampler
+            self._output_shape = np.shape(self.estimator_.predict(rows.X[:1]))[1:]
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Predict with the fitted estimator.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            Rows, of shape (n_samples, n_features).
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            Predictions; a lazy Dask array for Dask input.
+        """
+        check_is_fitted(self)
+        predict = partial(_predict_block, self.estimator_)
+        return predict_rows(self, X, predict, self._output_shape, n_jobs=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.input_tags.sparse = inner.input_tags.sparse
+        tags.target_tags.multi_output = inner.target_tags.multi_output
+        if inner.regressor_tags is not None:
+            tags.regressor_tags.poor_score = inner.regressor_tags.poor_score
+        return tags
+
+
+def _predict_block(estimator: Any, block: Block) -> Array:
+    return estimator.predict(block.X)

@@ -1,0 +1,314 @@
+"""The public functions."""
+
+import math
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._driver import tools
+from .._driver.distortion import distortion
+from .._driver.hyperplane import fit_hyperplane
+from .._driver.low_rank import approximate
+from .._driver.plan import Plan
+from .._rows import random
+from .._rows.matrix import Array
+from .._rows.rows import Rows, open_rows
+from .._solvers.loss import Loss
+from .._stages.finite import require_finite
+from . import arguments
+from .inputs import read_inputs
+
+
+class Hyperplane(NamedTuple):
+    """The points x with ``normal @ x == offset``, from `best_fit_hyperplane`."""
+
+    normal: Array
+    """Scaled so that its entry of largest magnitude is 1."""
+    offset: float
+    """A point's ℓ1 distance to the hyperplane is ``abs(normal @ x - offset)``."""
+    distance: float
+    """The sum of that distance over all the rows."""
+
+
+def _rows(X: Any, n_jobs: Any) -> AbstractContextManager[Rows]:
+    return open_rows(read_inputs(X).storage, arguments.jobs(n_jobs))
+
+
+def stable_rvs(
+    p: float, size: int | tuple[int, ...] | None = None, random_state: Any = None
+) -> Any:
+    """Draw from the standard p-stable law, by Chambers, Mallows and Stuck's method.
+
+    Its characteristic function is ``exp(-abs(t)**p)``: standard Cauchy for p = 1, and
+    normal with variance 2 for p = 2.
+
+    Parameters
+    ----------
+    p : float
+        In [1, 2].
+    size : int or tuple of int, default=None
+        The shape of the result. None gives one number.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the draws.
+
+    Returns
+    -------
+    draws : ndarray or float
+        Independent draws.
+
+    Examples
+    --------
+    >>> from sklearn_lpsketch import stable_rvs
+    >>> round(float(stable_rvs(2, 100_000, random_state=0).var()), 1)
+    2.0
+    """
+    given: Any = () if size is None else size if np.iterable(size) else (size,)
+    shape = [arguments.integer("size", length, 0) for length in given]
+    seed = arguments.seed(random_state)
+    draws = random.stable(arguments.norm_order(p), seed, 0, math.prod(shape))
+    return float(draws[0]) if size is None else draws.reshape(shape)
+
+
+def conditioning_matrix(
+    X: Any,
+    p: float = 1.0,
+    *,
+    conditioning: str = "rounding",
+    n_rounds: int = 1,
+    sketch_size: int | str = "auto",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> Array:
+    """Return M such that ``X @ M`` is well conditioned in ℓp: the paper's R⁻¹.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Of shape (n_samples, n_features), and any rank.
+    p : float, default=1.0
+        The norm, in [1, 2].
+    conditioning : {"rounding", "qr"}, default="rounding"
+        Rounding proves ``κ_p <= 2 rank`` on the sketch.
+    n_rounds : {1, 2}, default=1
+        2 rounds a first sample as well (the paper's Algorithm 2), which gives
+        ``κ_p <= 6 rank`` on all of X with high probability.
+    sketch_size : int or "auto", default="auto"
+        Rows of the sketch. With no fewer than X has, X itself is conditioned.
+    n_jobs : int, default=None
+        Threads to use. None takes as many as BLAS is allowed at present.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the sketch.
+
+    Returns
+    -------
+    M : ndarray of shape (n_features, rank)
+        The change of basis.
+
+    Examples
+    --------
+    >>> from sklearn_lpsketch import conditioning_matrix
+    >>> conditioning_matrix([[1, 2, 0], [2, 4, 1], [3, 6, 5]], p=1).shape
+    (3, 2)
+    """
+    how = arguments.sampling(p, conditioning, n_rounds, random_state)
+    with _rows(X, n_jobs) as rows:
+        return tools.conditioner(rows, arguments.size("sketch_size", sketch_size), how)
+
+
+def leverage_scores(
+    X: Any,
+    p: float = 1.0,
+    *,
+    conditioning: str = "rounding",
+    n_rounds: int = 2,
+    sketch_size: int | str = "auto",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> Array:
+    """Estimate every row's ℓp leverage: how much it alone can matter to a norm.
+
+    For p = 2 that is the diagonal of the hat matrix, and below 2 the Lewis weight.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Of shape (n_samples, n_features), and any rank.
+    p : float, default=1.0
+        The norm, in [1, 2].
+    conditioning : {"rounding", "qr"}, default="rounding"
+        As in :func:`conditioning_matrix`.
+    n_rounds : {1, 2}, default=2
+        1 saves a pass, but below p = 2 leaves single scores far off.
+    sketch_size : int or "auto", default="auto"
+        As in :func:`conditioning_matrix`.
+    n_jobs : int, default=None
+        Threads to use. None takes as many as BLAS is allowed at present.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the estimate.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_samples,)
+        Non-negative, and summing to the rank of X.
+
+    Examples
+    --------
+    >>> from sklearn_lpsketch import leverage_scores
+    >>> leverage_scores([[1, 0], [1, 0], [0, 5]], p=2).round(2)
+    array([0.5, 0.5, 1. ])
+    """
+    how = arguments.sampling(p, conditioning, n_rounds, random_state)
+    with _rows(X, n_jobs) as rows:
+        return tools.leverage(rows, arguments.size("sketch_size", sketch_size), how)
+
+
+def embedding_distortion(
+    X: Any,
+    sketch: Any,
+    p: float = 1.0,
+    *,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> tuple[float, float]:
+    """Return the least and greatest ``norm(sketch @ v, p) / norm(X @ v, p)``.
+
+    They are exact for p = 2. Below 2 they are **found by search**, with some hundreds of
+    passes over X: each is attained by some v, and the true range may be wider.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Of shape (n_samples, n_features), and any rank.
+    sketch : array-like or sparse matrix of shape (sketch_size, n_features)
+        An embedding of X.
+    p : float, default=1.0
+        The norm, in [1, 2].
+    n_jobs : int, default=None
+        Threads to use. None takes as many as BLAS is allowed at present.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the search.
+
+    Returns
+    -------
+    least : float
+        The least ratio.
+    greatest : float
+        The greatest; infinite if the sketch has a direction that X lacks.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpsketch import embedding_distortion
+    >>> np.round(embedding_distortion(np.eye(2), np.diag([0.5, 3.0]), p=1), 6)
+    array([0.5, 3. ])
+    """
+    p, seed = arguments.norm_order(p), arguments.seed(random_state)
+    with _rows(sketch, 1) as rows:
+        sketch = rows.gather().X
+        require_finite(rows, sketch, name="sketch")
+    with _rows(X, n_jobs) as rows:
+        if sketch.shape[1] != rows.width:
+            raise ValueError(f"sketch has {sketch.shape[1]} columns, but X has {rows.width}.")
+        return distortion(rows, sketch, p, seed)
+
+
+def low_rank_approximation(
+    X: Any,
+    rank: int,
+    *,
+    eps: float = 0.1,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> tuple[Array, Array, Array]:
+    """Return a truncated SVD found within a sparse ℓ2 embedding, in three passes.
+
+    With high probability, the Frobenius error of ``U * s @ Vt`` is within a factor
+    ``1 + eps`` of the best of that rank.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Of shape (n_samples, n_features).
+    rank : int
+        At most ``min(X.shape)``.
+    eps : float, default=0.1
+        The excess error allowed, which sets the sketch's size.
+    n_jobs : int, default=None
+        Threads to use. None takes as many as BLAS is allowed at present.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the sketch.
+
+    Returns
+    -------
+    U : ndarray of shape (n_samples, rank)
+        Orthonormal columns.
+    s : ndarray of shape (rank,)
+        Singular values, largest first.
+    Vt : ndarray of shape (rank, n_features)
+        Orthonormal rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpsketch import low_rank_approximation
+    >>> low_rank_approximation(np.diag([3.0, 1.0, 2.0]), rank=2)[1].round(6)
+    array([3., 2.])
+    """
+    rank, eps = arguments.integer("rank", rank), arguments.real("eps", eps, 0, np.inf, "()")
+    with _rows(X, n_jobs) as rows:
+        if rank > min(rows.storage.shape):
+            raise ValueError(f"rank={rank} is above what X's shape {rows.storage.shape} allows.")
+        return approximate(rows, rank, eps, arguments.seed(random_state))
+
+
+def best_fit_hyperplane(
+    X: Any,
+    *,
+    eps: float = 0.01,
+    fit_intercept: bool = True,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> Hyperplane:
+    """Return the hyperplane with least total ℓ1 distance to the rows.
+
+    It regresses each column on the others, on one sample. With high probability the
+    distance is within a factor ``1 + eps`` of the least; there is no certificate.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Points, of shape (n_samples, n_features).
+    eps : float, default=0.01
+        The excess distance allowed, which sets the sample's size.
+    fit_intercept : bool, default=True
+        False makes the hyperplane pass through the origin.
+    n_jobs : int, default=None
+        Threads to use. None takes as many as BLAS is allowed at present.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the sample.
+
+    Returns
+    -------
+    hyperplane : Hyperplane
+        The named tuple ``(normal, offset, distance)``.
+
+    Examples
+    --------
+    >>> from sklearn_lpsketch import best_fit_hyperplane
+    >>> plane = best_fit_hyperplane([[0, 1], [2, 2], [4, 3], [6, 4], [3, 3]])
+    >>> plane.normal.round(6), round(plane.offset, 6), round(plane.distance, 6)
+    (array([-0.5,  1. ]), 1.0, 0.5)
+    """
+    plan = Plan(
+        losses=(Loss(1.0),),
+        eps=arguments.real("eps", eps, 0, np.inf, "()"),
+        alpha=0.0,
+        fit_intercept=arguments.flag("fit_intercept", fit_intercept),
+        certify=False,
+        sample_size=None,
+        max_passes=1,
+        sampling=arguments.sampling(1.0, "rounding", 1, random_state),
+    )
+    with _rows(X, n_jobs) as rows:
+        return Hyperplane(*fit_hyperplane(rows, plan))

@@ -1,0 +1,229 @@
+"""What the ℓp and quantile regressors share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._driver.plan import Model, Plan
+from .._driver.regression import fit_linear_models
+from .._driver.streaming import Reservoir, absorb, fit_reservoir
+from .._rows.matrix import Array
+from .._rows.rows import open_rows
+from .._solvers.loss import Loss
+from . import arguments
+from .inputs import Inputs, check_features, read_inputs
+from .prediction import linear_predictions, predict_rows
+from .progress import CallbackSupportMixin, progress, with_callbacks
+
+
+class _ExactFitError(ValueError, AttributeError):
+    """Also an AttributeError, so that ``hasattr`` says that the method is absent."""
+
+
+class _UnlessExact:
+    """A method that an estimator with ``eps=0`` does not have."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, estimator: Any, owner: type) -> Callable[..., Any]:
+        if estimator is not None and np.array_equal(estimator.eps, 0):
+            raise _ExactFitError(
+                "partial_fit keeps only a sample of the rows, so it needs eps > 0. For "
+                "eps=0 on data beyond memory, call fit on a memory map or on Dask input."
+            )
+        return self._method.__get__(estimator, owner)
+
+
+class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
+    """Arguments, fitted attributes and methods that do not depend on the loss."""
+
+    eps: float
+    alpha: float
+    fit_intercept: bool
+    certify: bool
+    sample_size: int | str
+    conditioning: str
+    n_rounds: int
+    max_iter: int
+    n_jobs: int | None
+    verbose: int
+    random_state: Any
+
+    @abstractmethod
+    def _losses(self) -> tuple[Loss, ...]:
+        """Check the loss's own argument, and return a loss for each output."""
+
+    def _has_several_losses(self) -> bool:
+        return False
+
+    def _objective_unit(self, model: Model) -> float:
+        return 1.0
+
+    @with_callbacks
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model and, unless ``certify=False``, prove it within `eps`.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            Training rows, of shape (n_samples, n_features). A memory map is read in
+            blocks.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight acts as repetition.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. After an error it is left as it was.
+        """
+        plan = self._plan()
+        with progress(self, "fit", X, y) as observer, arguments.unchanged_on_failure(self):
+            inputs = self._read(X, y, sample_weight, reset=True)
+            with open_rows(inputs.storage, self.n_jobs, observer) as rows:
+                model = fit_linear_models(rows, plan)
+            if plan.certify and not model.is_proved.all():
+                warnings.warn(
+                    f"The fit proved a gap of {model.gap.max():.3g}, not eps={plan.eps:g}, "
+                    f"in {model.n_passes} passes. Its best coefficients are kept and "
+                    "lower_bound_ holds. Raise max_iter or sample_size.",
+                    ConvergenceWarning,
+                    stacklevel=3,
+                )
+            self._store(model, inputs)
+            vars(self).pop("_stream", None)
+        return self
+
+    @_UnlessExact
+    @with_callbacks
+    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Add a chunk of rows to a weighted sample of all chunks, and fit that sample.
+
+        The rows are not kept, so `objective_`, `lower_bound_` and `gap_` are NaN. `fit`
+        keeps no rows either: a call after it warns and starts a new stream. With
+        ``eps=0`` this method is not available.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            A chunk of rows, of shape (n_samples, n_features).
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights.
+
+        Returns
+        -------
+        self : object
+            The updated estimator. A rejected chunk leaves it as it was.
+        """
+        stream, is_fitted = getattr(self, "_stream", None), hasattr(self, "coef_")
+        plan = self._plan(stream["seed"] if stream else None)
+        held = Reservoir(**stream["reservoir"]) if stream else None
+        with (
+            progress(self, "partial_fit", X, y) as observer,
+            arguments.unchanged_on_failure(self),
+        ):
+            inputs = self._read(X, y, sample_weight, reset=not is_fitted)
+            if held and held.y.shape[1] != inputs.storage.n_targets:
+                raise ValueError(
+                    f"y has {inputs.storage.n_targets} targets, but earlier chunks had "
+                    f"{held.y.shape[1]}."
+                )
+            if is_fitted and not held:
+                warnings.warn(
+                    "fit keeps no rows, so partial_fit starts a new stream that ignores "
+                    "them. To use every chunk, call partial_fit from the first one.",
+                    stacklevel=3,
+                )
+            with open_rows(inputs.storage, self.n_jobs, observer) as rows:
+                held = absorb(held, rows, plan)
+                self._store(fit_reservoir(held, rows, plan), inputs)
+            self._stream = {"seed": plan.sampling.seed, "reservoir": dict(vars(held))}
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Return ``X @ coef_.T + intercept_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            Rows, of shape (n_samples, n_features).
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            Predictions; a lazy Dask array for Dask input.
+        """
+        return self._predict(X)
+
+    def _predict(self, X: Any, order: Array | None = None) -> Any:
+        check_is_fitted(self)
+        predict = partial(linear_predictions, self.coef_, self.intercept_, order)
+        return predict_rows(self, X, predict, self.coef_.shape[:-1], self.n_jobs)
+
+    def _plan(self, seed: int | None = None) -> Plan:
+        losses = self._losses()
+        eps = arguments.real("eps", self.eps, 0, np.inf, "[)")
+        certify = arguments.flag("certify", self.certify)
+        if not (certify or eps):
+            raise ValueError("eps=0 needs certify=True: a sample alone cannot be exact.")
+        arguments.jobs(self.n_jobs)
+        if not isinstance(self.verbose, bool):
+            arguments.integer("verbose", self.verbose, 0)
+        how = arguments.sampling(
+            losses[0].p, self.conditioning, self.n_rounds, self.random_state if seed is None else 0
+        )
+        return Plan(
+            losses=losses,
+            eps=eps,
+            alpha=arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
+            fit_intercept=arguments.flag("fit_intercept", self.fit_intercept),
+            certify=certify,
+            sample_size=arguments.size("sample_size", self.sample_size),
+            max_passes=arguments.integer("max_iter", self.max_iter),
+            sampling=how if seed is None else replace(how, seed=seed),
+        )
+
+    def _read(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Inputs:
+        inputs = read_inputs(X, y, sample_weight, needs_y=True)
+        check_features(self, X, inputs.storage.shape[1], reset=reset)
+        if self._has_several_losses() and inputs.storage.n_targets > 1:
+            raise ValueError(
+                "A list of quantiles needs a 1-D y. Fit one model for each target."
+            )
+        return inputs
+
+    def _store(self, model: Model, inputs: Inputs) -> None:
+        is_single = inputs.is_y_flat and not self._has_several_losses()
+
+        def shaped(values: Array) -> Any:
+            return float(values[0]) if is_single else values
+
+        unit = self._objective_unit(model)
+        self.coef_ = model.coef[0] if is_single else model.coef
+        self.intercept_ = shaped(model.intercept)
+        self.objective_ = shaped(model.objective / unit)
+        self.lower_bound_ = shaped(model.lower_bound / unit)
+        self.gap_ = shaped(model.gap)
+        self.rank_ = model.rank
+        self.sample_size_ = model.sample_size
+        self.n_iter_ = model.n_passes
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.target_tags.multi_output = not self._has_several_losses()
+        return tags

@@ -1,0 +1,192 @@
+"""The quantile regressor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.metrics import d2_pinball_score
+
+from .._driver.plan import Model
+from .._solvers.loss import Loss
+from . import arguments
+from .inputs import Inputs
+from .linear import SketchedLinearModel
+
+
+class SketchedQuantileRegressor(SketchedLinearModel):
+    """Linear quantile regression, with a proof of how close it is to the optimum.
+
+    It minimises the objective of :class:`sklearn.linear_model.QuantileRegressor`: the
+    weighted mean pinball loss plus ``alpha * sum(abs(coef))``. Here `alpha` is 0 by
+    default.
+
+    Parameters
+    ----------
+    quantile : float or list of float, default=0.5
+        Strictly between 0 and 1. A list shares one sketch, one sample and every pass,
+        and needs a 1-D y.
+    eps : float, default=0.01
+        `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
+        (``gap_ <= 1e-9``). It bounds the loss, not the coefficients.
+    alpha : float, default=0.0
+        Strength of the penalty on `coef_`. The intercept is never penalised. With an
+        ℓ1 penalty the fit is exact whatever `eps` is, so that its zeros are.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    certify : bool, default=True
+        False runs the paper's algorithm as written: it stops after solving a sample
+        sized from `eps`, and is then within `eps` only with high probability.
+    sample_size : int or "auto", default="auto"
+        Rows in the first sample. With no fewer than the data has, all rows are used.
+    conditioning : {"rounding", "qr"}, default="rounding"
+        How the sketch is turned into a well-conditioned basis.
+    n_rounds : {1, 2}, default=1
+        2 conditions again on a first sample (the paper's Algorithm 2).
+    max_iter : int, default=100
+        The most passes over the data that refinement may make.
+    n_jobs : int, default=None
+        Threads for the passes. None takes as many as BLAS is allowed at present.
+    verbose : int, default=0
+        1 prints each pass with its time and the gap proved so far.
+    random_state : int, RandomState or Generator, default=None
+        An integer gives the same result, to rounding, for any `n_jobs` and storage.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        Coefficients, with one row for each quantile of a list or target of a 2-D y.
+        Where columns are collinear, they are the shortest that give the same fit.
+    quantile_ : float or ndarray of shape (n_quantiles,)
+        The quantiles that were fitted.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept; 0 if ``fit_intercept=False``.
+    objective_ : float or ndarray of shape (n_outputs,)
+        Mean pinball loss on all training rows, plus the penalty.
+    lower_bound_ : float or ndarray of shape (n_outputs,)
+        No coefficients have a smaller objective, up to rounding. NaN without `certify`.
+    gap_ : float or ndarray of shape (n_outputs,)
+        ``objective_ / lower_bound_ - 1``; 0 when the fit is perfect to rounding.
+    rank_ : int
+        The rank of X, with the intercept's column if there is one.
+    sample_size_ : int
+        Rows in the first sample; all of them where nothing was sampled.
+    n_iter_ : int
+        Passes made by refinement; 1 where none was needed.
+    n_features_in_ : int
+        Number of columns seen during `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string names.
+
+    See Also
+    --------
+    SketchedLpRegressor : The same for the ℓp norm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpsketch import SketchedQuantileRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100_000, 3))
+    >>> y = X[:, 0] + rng.random(100_000)
+    >>> model = SketchedQuantileRegressor([0.1, 0.9], random_state=0).fit(X, y)
+    >>> model.predict([[1.0, 0.0, 0.0]]).round(1)
+    array([[1.1, 1.9]])
+    """
+
+    def __init__(
+        self,
+        quantile: ArrayLike = 0.5,
+        *,
+        eps: float = 0.01,
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        certify: bool = True,
+        sample_size: int | str = "auto",
+        conditioning: str = "rounding",
+        n_rounds: int = 1,
+        max_iter: int = 100,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.quantile = quantile
+        self.eps = eps
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.certify = certify
+        self.sample_size = sample_size
+        self.conditioning = conditioning
+        self.n_rounds = n_rounds
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def predict(self, X: Any, *, rearrange: bool = True) -> Any:
+        """Predict the quantiles.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask collection
+            Rows, of shape (n_samples, n_features).
+        rearrange : bool, default=True
+            Separate linear fits can cross. True sorts each row's predictions into the
+            order of the quantiles, which never raises their total pinball loss. False
+            returns the raw ``X @ coef_.T + intercept_``.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            Predictions; a lazy Dask array for Dask input.
+        """
+        levels = getattr(self, "quantile_", 0.5)
+        is_sorted = rearrange and np.ndim(levels) > 0
+        return self._predict(X, np.argsort(levels, kind="stable") if is_sorted else None)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return R² for one quantile, as scikit-learn does, and the mean D² for a list.
+
+        D² is the share of a constant quantile's pinball loss that the model removes.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame
+            Rows, of shape (n_samples, n_features).
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            True targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights.
+
+        Returns
+        -------
+        score : float
+            1 is perfect, and higher is better.
+        """
+        if np.ndim(getattr(self, "quantile_", 0.5)) == 0:
+            return float(super().score(X, y, sample_weight))
+        scores = [
+            d2_pinball_score(y, column, sample_weight=sample_weight, alpha=level)
+            for level, column in zip(self.quantile_, np.asarray(self.predict(X)).T, strict=True)
+        ]
+        return float(np.mean(scores))
+
+    def _levels(self) -> list[float]:
+        given: Any = self.quantile
+        levels = list(given) if self._has_several_losses() else [given]
+        if not levels:
+            raise ValueError("quantile is an empty list: give at least one quantile.")
+        return [arguments.real("quantile", level, 0, 1, "()") for level in levels]
+
+    def _losses(self) -> tuple[Loss, ...]:
+        return tuple(map(Loss.pinball, self._levels()))
+
+    def _has_several_losses(self) -> bool:
+        return np.iterable(self.quantile) and not isinstance(self.quantile, str)
+
+    def _objective_unit(self, model: Model) -> float:
+        return 2 * model.total_weight
+
+    def _store(self, model: Model, inputs: Inputs) -> None:
+        super()._store(model, inputs)
+        levels = self._levels()
+        self.quantile_: Any = np.array(levels) if self._has_several_losses() else levels[0]

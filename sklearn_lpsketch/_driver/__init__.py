@@ -1,0 +1,1 @@
+"""The algorithms, written as sequences of stages."""

@@ -1,0 +1,111 @@
+"""Automatic sizes. All but Theorem 1's are measured: see doc/claims.rst."""
+
+import math
+
+from .._rows.matrix import Matrix, is_sparse
+
+MAX_COLUMNS = 10_000
+# The most entries of any sketch or sample: 4 GB.
+MAX_ENTRIES = 500_000_000
+# Sampling pays once the data has this many times the sample's rows.
+WORTH_SAMPLING = 3
+# Gaussian columns through which row norms are estimated.
+PROJECTIONS = 8
+
+
+def sketch_size(width: int) -> int:
+    """Rows of the sketch that a sampler conditions on; its cost grows as width³."""
+    return max(4 * width, min(20 * width, 1000), 200)
+
+
+def first_round_size(width: int) -> int:
+    """Rows of Algorithm 2's first sample, whose distortion must be within 1 ± 1/2."""
+    return embedding_sample_size(width, 0.5)
+
+
+def embedding_sample_size(width: int, eps: float) -> int:
+    """Rows of a sample that keeps every norm within 1 ± eps."""
+    return math.ceil(12 * width * math.log(width + 3) / eps**2)
+
+
+def starting_sample_size(width: int, n_rows: int, least_side: float) -> int:
+    """Rows of the sample that refinement starts from.
+
+    It balances the cost of the small solves against that of passes, and stops growing
+    with `n_rows` at 150 rows a column. Extreme quantiles need more.
+    """
+    per_column = min(max(0.7 * math.sqrt(n_rows / width), 30), 150)
+    return math.ceil(max(per_column * width, 2000) * min(max(0.2 / least_side, 1), 4))
+
+
+def band_size(width: int, sample_size: int) -> int:
+    """Rows that refinement holds in memory."""
+    return max(2 * sample_size, 40 * width, 200)
+
+
+def final_sample_size(width: int, eps: float, least_side: float) -> int:
+    """Rows of a sample whose own solution is within 1 + eps."""
+    return math.ceil(max((2 * width + 20) / eps, 100 * width) / least_side)
+
+
+def final_sketch_size(width: int, eps: float) -> int:
+    """Rows of an ℓ2 sketch whose own solution is within 1 + eps.
+
+    The second term makes it unlikely that two rows of high leverage collide.
+    """
+    return math.ceil(max((2 * width + 20) / eps, 10 * width**2))
+
+
+def sparse_embedding_size(width: int, p: float, eps: float, delta: float) -> int:
+    """Rows of the public sparse embedding.
+
+    For p = 2 it is Theorem 1's size. Below 2 it is the size at which `width` rows of
+    high leverage collide with probability `delta`; a collision can lose a direction.
+    """
+    if p == 2:
+        return math.ceil(round((width**2 + width) / (eps**2 * delta), 6))
+    return math.ceil(max((width**2 + width) / (2 * delta), 50 * width, 500))
+
+
+def dense_embedding_size(width: int) -> int:
+    """Rows of the dense embedding: the theorem's d log d, with a measured constant."""
+    return math.ceil(max(20 * width * math.log(width + 1), 500))
+
+
+def low_rank_sketch_size(rank: int, eps: float) -> int:
+    """Rows of an ℓ2 sketch whose span holds an approximation within 1 + eps.
+
+    The second term keeps `rank` rows that carry the whole matrix from colliding.
+    """
+    return math.ceil(max((rank + 10) / eps, 10 * rank**2, 2 * rank))
+
+
+def is_sparse_sketch_cheaper(size: int, some_rows: Matrix, n_rows: int) -> bool:
+    """Whether a sketch of rows like these would be mostly zeros."""
+    if not is_sparse(some_rows):
+        return False
+    entries = size * some_rows.shape[1]
+    return entries > min(2 * n_rows * _entries_per_row(some_rows), MAX_ENTRIES / 10)
+
+
+def require_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise ValueError(
+            f"X has {width:,} columns and the limit is {MAX_COLUMNS:,}, because memory "
+            "grows with their square. Reduce them first: for example with "
+            "OneHotEncoder(min_frequency=...), feature selection or TruncatedSVD."
+        )
+
+
+def require_sample(size: int, some_rows: Matrix) -> None:
+    """Refuse a sample or sketch of `size` rows like these if it is beyond the limit."""
+    if size * _entries_per_row(some_rows) > MAX_ENTRIES:
+        raise ValueError(
+            f"A sample or sketch of {size:,} rows and {some_rows.shape[1]:,} columns is "
+            f"beyond the limit of {MAX_ENTRIES:,} entries. Set a smaller sample_size or "
+            "sketch_size, raise eps, or use fewer columns."
+        )
+
+
+def _entries_per_row(rows: Matrix) -> float:
+    return max(rows.nnz / max(rows.shape[0], 1), 1) if is_sparse(rows) else rows.shape[1]

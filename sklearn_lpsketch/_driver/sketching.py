@@ -1,0 +1,34 @@
+"""The public embeddings: check the size, and choose how the sketch is held."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._rows.matrix import Array, Matrix
+from .._rows.rows import Rows
+from .._stages.embedding import embed, embed_densely
+from .._stages.standardize import glance
+from . import sizes
+
+
+def sparse_sketch(rows: Rows, p: float, size: int, seed: int) -> Matrix:
+    """Return the sparse embedding of the rows, which is sparse if they are."""
+    some_rows = glance(rows).probe.stored_X
+    sizes.require_sample(size, some_rows)
+    dense = not sizes.is_sparse_sketch_cheaper(size, some_rows, len(rows))
+    sketch = embed(rows, p, size, seed, dense=dense)
+    return _compress(sketch) if dense and sp.issparse(some_rows) else sketch
+
+
+def dense_sketch(rows: Rows, p: float, size: int, seed: int) -> Array:
+    """Return the dense embedding of the rows."""
+    sizes.require_sample(size, np.empty((0, rows.width)))
+    return embed_densely(rows, p, size, seed)
+
+
+def _compress(matrix: Array) -> Matrix:
+    """Return a CSR array. SciPy's own conversion sorts, and takes as long as the pass."""
+    present = matrix != 0
+    places = np.flatnonzero(present)
+    indptr = np.r_[0, np.cumsum(present.sum(axis=1))].astype(np.int32)
+    indices = places.astype(np.int32) % np.int32(matrix.shape[1])
+    return sp.csr_array((matrix.ravel()[places], indices, indptr), shape=matrix.shape)

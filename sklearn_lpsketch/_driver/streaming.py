@@ -1,0 +1,77 @@
+"""One pass over a stream: merge each chunk into a weighted sample, and reduce it.
+
+Reducing keeps surely the rows whose weight already stands for their share. So a row's
+chance only falls as others arrive, errors do not compound, and one level is enough.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._rows.frame import Frame
+from .._rows.matrix import Array, Matrix, stack_rows
+from .._rows.memory import MemoryStorage
+from .._rows.rows import Rows
+from .._stages.sampling import Sample
+from .._stages.standardize import Overview, standardize
+from . import sizes
+from .plan import Model, Plan
+from .regression import fit_linear_models
+from .subspace import sample_subspace, whole_subspace
+
+# Rows once lost cannot return, so their norms are estimated more closely than in a fit.
+_PROJECTIONS = 64
+# A chunk up to this many sample sizes is merged whole; a larger one is sampled first.
+_CHUNK_SAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """Weighted rows that stand for all those seen. Its fields are stored as a dict."""
+
+    X: Matrix
+    y: Array
+    weight: Array
+    total_weight: float
+    n_rows: int
+
+
+def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
+    """Return the reservoir that stands for `held` and `chunk`; neither is changed."""
+    sizes.require_width(chunk.width)
+    data = _spanning(chunk, plan)
+    size = plan.sample_size or sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
+    sizes.require_sample(min(size, len(chunk) + (held.n_rows if held else 0)), data.probe.stored_X)
+    seed = plan.sampling.seed_for(7 + (held.n_rows if held else 0))
+    how = replace(plan.sampling, seed=seed, n_rounds=2, n_projections=_PROJECTIONS)
+    X, y, weight = _stored(sample_subspace(data, _CHUNK_SAMPLES * size, how))
+    total_weight, n_rows = data.total_weight * data.rows.frame.weight_scale, len(chunk)
+    if held is not None:
+        X, y = stack_rows([held.X, X]), np.concatenate([held.y, y])
+        weight = np.concatenate([held.weight, weight])
+        total_weight, n_rows = total_weight + held.total_weight, n_rows + held.n_rows
+    if len(weight) > 1.5 * size:
+        merged = _spanning(replace(chunk, storage=MemoryStorage(X, y, weight)), plan)
+        how = replace(how, seed=how.seed_for(7), n_rounds=1, conditioning="rounding")
+        exact = whole_subspace(merged.rows, plan.p)[0]
+        X, y, weight = _stored(sample_subspace(merged, size, how, exact))
+    return Reservoir(X, y, weight, total_weight, n_rows)
+
+
+def fit_reservoir(held: Reservoir, chunk: Rows, plan: Plan) -> Model:
+    """Solve on the reservoir. The rows are gone, so there is no objective or bound."""
+    rows = replace(chunk, storage=MemoryStorage(held.X, held.y, held.weight))
+    alpha = plan.alpha * held.total_weight / held.weight.sum()
+    model = fit_linear_models(
+        rows, replace(plan, alpha=alpha, certify=False, sample_size=len(rows))
+    )
+    return replace(model, objective=np.full_like(model.objective, np.nan))
+
+
+def _spanning(rows: Rows, plan: Plan) -> Overview:
+    return standardize(rows.reframe(intercept=plan.fit_intercept)).reframe(y_in_span=True)
+
+
+def _stored(sample: Sample) -> tuple[Matrix, Array, Array]:
+    plain = sample.seen_through(Frame())
+    return plain.block.X, plain.block.stored_y, plain.weight

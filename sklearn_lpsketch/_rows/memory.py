@@ -1,0 +1,78 @@
+"""Rows held in arrays of this process, memory maps included."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .block import Block
+from .frame import Frame
+from .matrix import Array, Matrix, is_sparse, row_range
+from .passes import Pass, Result
+from .threads import BLAS, Crew
+
+# Large enough that threads seldom wait for the interpreter lock, small enough that a
+# block is still in cache when a pass reads it a second time.
+_BLOCK_ENTRIES = 2**21
+_BLOCK_ROWS = 2**16
+
+
+class Columns:
+    """A table's separate columns, stacked only when a range of rows is read."""
+
+    def __init__(self, columns: Sequence[Array]) -> None:
+        self._columns = columns
+        self.shape = (len(columns[0]), len(columns))
+
+    def __getitem__(self, rows: slice | Array) -> Matrix:
+        part = Columns([column[rows] for column in self._columns])
+        return part if isinstance(rows, slice) else np.asarray(part)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self._columns, dtype=np.float64).T
+
+
+@dataclass(frozen=True)
+class MemoryStorage:
+    """X as an array, a CSR matrix or `Columns`, with its targets and weights."""
+
+    X: Matrix
+    y: Array
+    weight: Array | None = None
+    start: int = 0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (self.X.shape[0], self.X.shape[1])
+
+    @property
+    def n_targets(self) -> int:
+        return self.y.shape[1]
+
+    def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
+        visit = partial(self._visit, job, frame)
+        ranges = list(self._ranges(job.least_entries))
+        if len(ranges) == 1:
+            return visit(ranges[0])
+        with BLAS.single_threaded():
+            return reduce(job.combine, crew.map(visit, ranges))
+
+    def _visit(self, job: Pass[Result], frame: Frame, rows: slice) -> Result:
+        X = row_range(self.X, rows.start, rows.stop)
+        weight = None if self.weight is None else self.weight[rows]
+        # Overflow and NaN show in the result, where the stage that asked looks for them.
+        with np.errstate(all="ignore"):
+            return job.visit(
+                Block(X, self.y[rows], weight, self.start + rows.start, frame)
+            )
+
+    def _ranges(self, least_entries: int) -> Iterator[slice]:
+        n_rows, width = self.shape
+        per_row = max(self.X.nnz / n_rows if is_sparse(self.X) else width, 1)
+        step = max(min(_BLOCK_ENTRIES / per_row, _BLOCK_ROWS), least_entries / per_row, 1)
+        count = int(np.ceil(n_rows / step))
+        count += count % 2 if count > 1 else 0  # keeps two threads equally busy
+        step = -(-n_rows // count)
+        return (slice(start, start + step) for start in range(0, n_rows, step))

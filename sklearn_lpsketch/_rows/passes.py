@@ -1,0 +1,47 @@
+"""A pass over the data: a function of one block, and a way to combine results."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from .block import Block
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Pass(Generic[Result]):
+    """`combine` must be associative and leave its arguments alone: Dask may retry."""
+
+    name: str
+    visit: Callable[[Block], Result]
+    combine: Callable[[Result, Result], Result]
+    least_entries: int = 0  # asks for large blocks, where each block's result is large
+
+
+# An algorithm that yields each pass it needs and is sent the result. Several of them,
+# one for each target or quantile, can then share every read of the data.
+Search: TypeAlias = Generator[Pass[Any], Any, Result]
+
+
+def add_fields(left: Any, right: Any) -> Any:
+    """Combine two named tuples of sums."""
+    return type(left)(*(a + b for a, b in zip(left, right, strict=True)))
+
+
+def fuse(passes: Sequence[Pass[Any]]) -> Pass[list[Any]]:
+    """Return one pass that makes all of these while each block is in cache."""
+    name = " + ".join(dict.fromkeys(each.name for each in passes))
+    entries = max(each.least_entries for each in passes)
+    return Pass(name, partial(_visit_all, passes), partial(_combine_all, passes), entries)
+
+
+def _visit_all(passes: Sequence[Pass[Any]], block: Block) -> list[Any]:
+    return [each.visit(block) for each in passes]
+
+
+def _combine_all(
+    passes: Sequence[Pass[Any]], left: list[Any], right: list[Any]
+) -> list[Any]:
+    return [each.combine(a, b) for each, a, b in zip(passes, left, right, strict=True)]

@@ -1,0 +1,91 @@
+"""Random draws that are a function of a seed, a stream and a position.
+
+Only the raw output of PCG64 is used, because NumPy keeps it stable across versions.
+Stored transformers depend on every formula and stream number in this module.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .matrix import Array
+
+
+class Stream(IntEnum):
+    """The independent streams of one seed."""
+
+    BUCKET = 0
+    EXPONENTIAL = 1
+    ANGLE = 2
+    SAMPLE = 3
+    CHILD = 4
+
+
+def raw_words(seed: int, stream: Stream, start: int, count: int) -> Array:
+    """Return the 64-bit words at positions `start` to `start + count`."""
+    generator = np.random.PCG64([seed, int(stream)])
+    generator.advance(int(start))
+    return generator.random_raw(count)
+
+
+def child_seed(seed: int, number: int) -> int:
+    """Return the seed of an independent repetition."""
+    return int(raw_words(seed, Stream.CHILD, number, 1)[0] >> np.uint64(1))
+
+
+def uniform(seed: int, stream: Stream, start: int, count: int) -> Array:
+    """Return uniform draws strictly between 0 and 1."""
+    words = raw_words(seed, stream, start, count)
+    words >>= np.uint64(12)
+    draws = words.view(np.int64) + 0.5
+    draws *= 2.0**-52
+    return draws
+
+
+def stable(p: float, seed: int, start: int, count: int) -> Array:
+    """Return draws with characteristic function ``exp(-abs(t)**p)``.
+
+    Chambers, Mallows and Stuck's formula, for a uniform angle a and an exponential W:
+    ``sin(p a) / cos(a)**(1/p) * (W / cos((p-1) a))**((p-1)/p)``. It is written with
+    tangents, which NumPy evaluates four times as fast as sines.
+    """
+    angle = uniform(seed, Stream.ANGLE, start, count)
+    angle -= 0.5
+    angle *= np.pi
+    cauchy = np.tan(angle)
+    if p == 1:
+        return cauchy
+    exponential = np.log(uniform(seed, Stream.EXPONENTIAL, start, count))
+    half = np.tan(p / 2 * angle)
+    rest = np.tan((p - 1) * angle)
+    exponent = np.log((1 + rest * rest) * exponential * exponential)
+    exponent *= p - 1
+    exponent += np.log(1 + cauchy * cauchy)
+    return 2 * half / (1 + half * half) * np.exp(exponent / (2 * p))
+
+
+def gaussian(seed: int, n_rows: int, n_columns: int) -> Array:
+    """Return a matrix of standard normal draws."""
+    draws = stable(2.0, seed, 0, n_rows * n_columns) / np.sqrt(2)
+    return draws.reshape(n_rows, n_columns)
+
+
+def sparse_columns(
+    p: float, size: int, seed: int, start: int, count: int
+) -> tuple[Array, Array]:
+    """Return the row and the value of the one entry in each of these columns of Π."""
+    words = raw_words(seed, Stream.BUCKET, start, count)
+    if p == 2:
+        values = 1.0 - 2.0 * (words.view(np.int64) & 1)
+    else:
+        values = stable(p, seed, start, count)
+    words >>= np.uint64(32)
+    words *= np.uint64(size)
+    words >>= np.uint64(32)
+    return words.astype(np.int32), values
+
+
+def jitter(index: Array) -> Array:
+    """Return a number in [-1, 1) for each row index, evenly spread over any range."""
+    golden_ratio = np.uint64(0x9E3779B97F4A7C15)
+    return (index.astype(np.uint64) * golden_ratio).view(np.int64) * 2.0**-63

@@ -1,0 +1,124 @@
+"""The data as the stages see it: something to make passes over."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import add
+from typing import Any, Protocol
+
+import numpy as np
+
+from .block import Block, join
+from .frame import Frame
+from .matrix import Array
+from .passes import Pass, Result, Search, fuse
+from .threads import BLAS, Crew
+
+# Below this width threaded BLAS gains nothing between passes, and its idle threads
+# spin into the next one.
+_THREADED_BLAS_WIDTH = 400
+
+
+class Storage(Protocol):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def n_targets(self) -> int: ...
+
+    def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result: ...
+
+
+class Observer:
+    """Hears of a fit's progress. This base class ignores it."""
+
+    def pass_began(self, name: str) -> None:
+        """Note the start of a pass over the data."""
+
+    def pass_ended(self, name: str, seconds: float) -> None:
+        """Note the end of a pass."""
+
+    def gap_changed(self, problem: int, gap: float) -> None:
+        """Note the gap now proved for one target or quantile."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Stored rows, the frame that they are seen through and the threads to use."""
+
+    storage: Storage
+    frame: Frame
+    crew: Crew
+    observer: Observer
+
+    def __len__(self) -> int:
+        return self.storage.shape[0]
+
+    @property
+    def width(self) -> int:
+        """The number of columns of the working matrix."""
+        if self.frame.coordinates is not None:
+            return self.frame.coordinates.rank
+        targets = self.frame.y_in_span * self.storage.n_targets
+        return self.frame.intercept + self.storage.shape[1] + targets
+
+    def reframe(self, **changes: Any) -> "Rows":
+        return replace(self, frame=replace(self.frame, **changes))
+
+    def run(self, job: Pass[Result]) -> Result:
+        """Make one pass."""
+        self.observer.pass_began(job.name)
+        began = time.perf_counter()
+        result = self.storage.run(job, self.frame, self.crew)
+        self.observer.pass_ended(job.name, time.perf_counter() - began)
+        return result
+
+    def gather(self, index: Array | None = None) -> Block:
+        """Return a copy of the rows with these sorted indices, or of every row."""
+        return join(self.run(Pass("gather", partial(_copy, index), add, 2**26)))
+
+    def map(self, name: str, function: Callable[[Block], Array]) -> Array:
+        """Return a function's value for every row."""
+        return np.concatenate(self.run(Pass(name, partial(_as_tuple, function), add)))
+
+    def run_together(self, searches: Sequence[Search[Result]]) -> list[Result]:
+        """Run searches to their ends, with one read of the data for each round."""
+        results: dict[int, Result] = {}
+        answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
+
+        def advance(number: int) -> Pass[Any] | None:
+            try:
+                return searches[number].send(answers[number])
+            except StopIteration as stop:
+                results[number] = stop.value
+                return None
+
+        while True:
+            asked = zip(answers, map(advance, answers), strict=True)
+            jobs = {number: job for number, job in asked if job is not None}
+            if not jobs:
+                return [results[number] for number in range(len(searches))]
+            answers = dict(zip(jobs, self.run(fuse(list(jobs.values()))), strict=True))
+
+
+def _copy(index: Array | None, block: Block) -> tuple[Block, ...]:
+    return (block.take(np.arange(len(block)) if index is None else block.locate(index)),)
+
+
+def _as_tuple(function: Callable[[Block], Array], block: Block) -> tuple[Array, ...]:
+    return (function(block),)
+
+
+@contextmanager
+def open_rows(
+    storage: Storage, n_jobs: int | None, observer: Observer | None = None
+) -> Iterator[Rows]:
+    """Give rows to work on; threads and limits are released afterwards."""
+    crew = Crew(n_jobs)
+    with ExitStack() as stack:
+        if storage.shape[1] < _THREADED_BLAS_WIDTH or crew.size == 1:
+            stack.enter_context(BLAS.single_threaded())
+        stack.callback(crew.close)
+        yield Rows(storage, Frame(), crew, observer or Observer())

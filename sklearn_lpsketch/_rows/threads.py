@@ -1,0 +1,128 @@
+"""Threads for passes, and the BLAS limit that keeps them from competing."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import cache
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """The process-wide limit: the first holder sets it and the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._holders = 0
+        self._limiter: Any = None
+        self._allowed = 1
+
+    def allowed(self) -> int:
+        """Return the threads that BLAS may use, apart from our own limit."""
+        with self._lock:
+            if not self._holders:
+                counts = [library.num_threads for library in _blas().lib_controllers]
+                self._allowed = min(counts) if counts else cpu_count()
+            return self._allowed
+
+    @contextmanager
+    def single_threaded(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self.allowed()
+                self._limiter = _blas().limit(limits=1)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limiter.restore_original_limits()
+
+
+BLAS = _BlasLimit()
+
+
+class Crew:
+    """The calling thread and joblib threads that serve it until `close`.
+
+    One `joblib.Parallel` call serves every pass of a fit. joblib polls for results
+    every 10 ms, which is longer than many passes take.
+    """
+
+    def __init__(self, n_jobs: int | None) -> None:
+        self.size = BLAS.allowed() if n_jobs is None else effective_n_jobs(n_jobs)
+        self._jobs: SimpleQueue[Any] = SimpleQueue()
+        self._helpers: Iterator[None] | None = None
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result]:
+        """Yield results in order, with only a few of them held at a time."""
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                if len(pending) == 1 and self._helpers is None and self.size > 1:
+                    self._start()
+                pending.append(Future())
+                self._jobs.put((pending[-1], function, item))
+                if len(pending) > 4 * (self.size - 1):
+                    yield self._wait(pending.popleft())
+            while pending:
+                yield self._wait(pending.popleft())
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def close(self) -> None:
+        if self._helpers is None:
+            return
+        helpers, self._helpers = self._helpers, None
+        for _ in range(self.size - 1):
+            self._jobs.put(None)
+        time.sleep(0.0005)  # lets the helpers return, so that joblib need not poll
+        list(helpers)
+
+    def _start(self) -> None:
+        parallel = Parallel(
+            self.size, backend="threading", return_as="generator", batch_size=1
+        )
+        self._helpers = parallel(delayed(self._serve)() for _ in range(self.size - 1))
+
+    def _serve(self) -> None:
+        while (job := self._jobs.get()) is not None:
+            _run(*job)
+
+    def _wait(self, future: Future[Result]) -> Result:
+        while not future.done():
+            try:
+                _run(*self._jobs.get_nowait())
+            except Empty:
+                break
+        return future.result()
+
+
+def _run(future: Future[Result], function: Callable[[Item], Result], item: Item) -> None:
+    if not future.set_running_or_notify_cancel():
+        return
+    try:
+        future.set_result(function(item))
+    except BaseException as error:
+        future.set_exception(error)
+        if threading.current_thread() is threading.main_thread():
+            raise

@@ -1,0 +1,1 @@
+"""Losses, and solvers for small weighted problems held in memory."""

@@ -1,0 +1,34 @@
+"""Cholesky factors of Gram matrices that may be singular to rounding."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._rows.matrix import MACHINE_EPS, Array
+
+
+class Cholesky:
+    """The factor R of ``R.T @ R = matrix``, whose diagonal is raised if it must be."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._factor, failed = lapack.dpotrf(matrix.T, clean=True)
+        self.is_exact = not failed
+        ridge = 4 * MACHINE_EPS
+        while failed:
+            if ridge > 1:
+                raise np.linalg.LinAlgError("A Gram matrix is not finite.")
+            diagonal = matrix.diagonal()
+            lift = np.where(diagonal > 0, ridge * diagonal, 1.0)
+            self._factor, failed = lapack.dpotrf(matrix + np.diag(lift), clean=True)
+            ridge *= 30
+
+    def solve(self, right: Array) -> Array:
+        """Return ``inv(matrix) @ right``."""
+        return lapack.dpotrs(self._factor, right)[0]
+
+    def inverse_norm(self, vector: Array) -> float:
+        """Return ``sqrt(vector @ inv(matrix) @ vector)``."""
+        return float(np.linalg.norm(lapack.dtrtrs(self._factor, vector, trans=1)[0]))
+
+    def inverse_factor(self) -> Array:
+        """Return ``inv(R)``."""
+        return np.ascontiguousarray(lapack.dtrtri(self._factor)[0])

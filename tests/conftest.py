@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from sklearn_lpsketch._rows import memory
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Make even small data span many blocks, so that threads and merges are used."""
+    monkeypatch.setattr(memory, "_BLOCK_ROWS", 500)
+
+
+@pytest.fixture
+def tall(rng):
+    X = rng.standard_normal((8_000, 4))
+    return X, X @ [1.0, -2.0, 0.5, 0.0] + 3 + rng.standard_t(3, len(X))

@@ -1,0 +1,133 @@
+"""The bound is true whatever happens before it."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import workloads
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import assert_certified, make_model, objective, optimum
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_lpsketch._driver import subspace
+from sklearn_lpsketch._solvers.loss import Loss
+from sklearn_lpsketch._solvers.problem import Design, Problem
+from sklearn_lpsketch._stages.certificate import certify
+
+
+@st.composite
+def problems(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n, d = draw(st.sampled_from([1, 2, 7, 40, 300, 900])), draw(st.integers(1, 6))
+    columns = {
+        "normal": lambda: rng.standard_normal(n),
+        "heavy": lambda: rng.standard_t(2, n),
+        "binary": lambda: rng.random(n) < 0.3,
+        "rare": lambda: np.arange(n) == rng.integers(n),
+        "constant": lambda: np.ones(n),
+    }
+    X = np.array([columns[draw(st.sampled_from(list(columns)))]() for _ in range(d)], float).T
+    noise = rng.standard_t(2, n) * (rng.random(n) < draw(st.sampled_from([0, 0.3, 1])))
+    y = X @ rng.integers(-2, 3, d) + noise
+    y = y.round() if draw(st.booleans()) else y
+    weight = draw(st.sampled_from([np.ones(n), 10 ** rng.uniform(-2, 2, n), np.arange(1, n + 1) % 3]))
+    return sp.csr_array(X) if draw(st.booleans()) else X, y, weight
+
+
+@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@given(
+    problem=problems(),
+    loss=st.one_of(
+        st.sampled_from([1, 2]),
+        st.floats(1.3, 2),
+        st.tuples(st.just("quantile"), st.floats(0.001, 0.999)),
+    ),
+    eps=st.sampled_from([0, 1e-4, 0.01, 0.5]),
+    alpha=st.sampled_from([0, 0, 1e-3, 0.3]),
+    intercept=st.booleans(),
+    size=st.sampled_from([30, 100, "auto"]),
+    seed=st.integers(0, 1000),
+)
+def test_the_invariant(problem, loss, eps, alpha, intercept, size, seed):
+    X, y, weight = problem
+    model = make_model(
+        loss, eps=eps, alpha=alpha, fit_intercept=intercept, sample_size=size, random_state=seed
+    ).fit(X, y, weight)
+    rounding = objective(loss, np.full(len(y), 1e-11), weight)
+    assert_certified(model, optimum(loss, X, y, weight, alpha, intercept)[0], atol=rounding)
+    attained = objective(loss, y - model.predict(X), weight, model.coef_, alpha)
+    assert model.objective_ == pytest.approx(attained, rel=1e-9, abs=rounding)
+
+
+def small_flights():
+    X, y = workloads.flights()
+    return X[::60], y[::60]
+
+
+SMALL_WORKLOADS = {
+    "dense": lambda: workloads.dense(7_000, 10),
+    "leverage": lambda: workloads.leverage(7_000, 10),
+    "onehot": lambda: workloads.onehot(7_000, (20, 10, 5)),
+    "flights": small_flights,
+    "skewed": lambda: workloads.skewed(8_000, 12),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_WORKLOADS)
+def test_small_workloads(name, small_blocks):
+    X, y = SMALL_WORKLOADS[name]()
+    for p in (1, 1.5):
+        best = optimum(p, X, y)[0]
+        for seed, eps in enumerate([0.1, 0.01, 0]):
+            model = make_model(p, eps=eps, sample_size=1_200, n_jobs=2, random_state=seed)
+            assert_certified(model.fit(X, y), best)
+            assert model.sample_size_ < len(y) / 3
+
+
+@pytest.mark.parametrize("loss", [1, 1.5, 2, ("quantile", 0.8)], ids=str)
+def test_a_sketch_that_loses_a_direction_is_repaired(loss, tall, monkeypatch):
+    embed = subspace.embed
+    monkeypatch.setattr(subspace, "embed", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1])
+    model = make_model(loss).fit(*tall)
+    assert model.rank_ == 5
+    assert_certified(model, optimum(loss, *tall)[0])
+
+
+@pytest.mark.parametrize("loss", [1, 1.5, ("quantile", 0.8)], ids=str)
+def test_a_biased_sample_cannot_make_the_bound_false(loss, tall, monkeypatch):
+    sample_rows = subspace.sample_rows
+
+    def only_high_targets(*arguments):
+        sample = sample_rows(*arguments)
+        high = np.flatnonzero(sample.block.y[:, 0] > 0.5)
+        return type(sample)(sample.block.take(high), sample.inflation[high])
+
+    monkeypatch.setattr(subspace, "sample_rows", only_high_targets)
+    assert_certified(make_model(loss).fit(*tall), optimum(loss, *tall)[0])
+
+
+@pytest.mark.parametrize("p", [1, 1.01, 1.5])
+def test_any_dual_gives_a_true_bound(p, tall, rng):
+    A, y = np.c_[np.ones(300), tall[0][:300]], tall[1][:300]
+    problem = Problem(Design(A), y, np.ones(300), Loss(p))
+    value = objective(p, y) ** p / p
+    for dual in (np.sign(y), 5 * y, rng.uniform(-1, 1, 300)):
+        certificate = certify(problem, dual, value)
+        bound = value - certificate.excess(np.zeros(5)) - certificate.charge
+        assert bound <= optimum(p, A[:, 1:], y)[0] ** p / p
+
+
+def test_a_band_that_misses_a_direction_proves_nothing():
+    design = Design(np.c_[np.ones(4), np.zeros(4)])
+    problem = Problem(design, np.arange(4.0), np.ones(4), Loss(), pull=np.array([0, 3.0]))
+    assert certify(problem, np.array([-1.0, -1, 1, 1]), 10.0).charge == np.inf
+
+
+@pytest.mark.parametrize("loss", [1, 1.5], ids=str)
+def test_running_out_of_passes_warns_and_keeps_a_true_bound(loss, tall):
+    with pytest.warns(ConvergenceWarning, match="proved a gap of"):
+        model = make_model(loss, eps=0, max_iter=1, sample_size=50).fit(*tall)
+    best = optimum(loss, *tall)[0]
+    assert model.n_iter_ == 1
+    assert model.lower_bound_ <= best <= model.objective_ < 1.5 * best
+    assert model.objective_ == pytest.approx(objective(loss, tall[1] - model.predict(tall[0])))
