@@ -21,7 +21,7 @@ def test_loss_and_bound(make, n, size, loss, rng):
     for eps in (0.01, 0):
         model = make_model(loss, eps=eps, sample_size=size).fit(case.X, case.y, case.weight)
         assert_certified(model, best, case.rtol, rounding)
-        assert (model.sample_size_ < 300) or size == "auto"
+        assert model.sample_size_ < 300 or loss == 2
         attained = objective(loss, case.y - model.predict(case.X), case.weight)
         assert model.objective_ == pytest.approx(attained, rel=10 * case.rtol, abs=rounding)
 

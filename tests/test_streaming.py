@@ -44,19 +44,12 @@ def test_resuming_after_a_pickle_and_a_rejected_chunk(tall):
     X, y = tall
     model = feed(make_model(1, eps=0.1, random_state=None), X[:4_000], y[:4_000], 1_000)
     resumed = pickle.loads(pickle.dumps(model))
-    for chunk, cause in [((X * np.nan, y), "NaN"), ((X[:, :2], y), "features"), ((X, X), "targets")]:
+    for chunk, cause in [((X * np.nan, y), "NaN"), ((X[:, :2], y), "features"), ((X, X), "targets"), ((X, y, 0 * y), "zero")]:
         with pytest.raises(ValueError, match=cause):
             resumed.partial_fit(*chunk)
     for each in (model, resumed):
         feed(each, X[4_000:], y[4_000:], 1_000)
     assert_array_equal(resumed.coef_, model.coef_)
-
-
-def test_a_chunk_without_weight_adds_nothing(tall):
-    X, y = tall
-    model = make_model(1).partial_fit(X[:100], y[:100])
-    before = model.coef_
-    assert_allclose(model.partial_fit(X, -y, np.zeros(len(y))).coef_, before)
 
 
 def test_fit_and_partial_fit_forget_each_other(tall):

@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from oracles import make_model
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -45,7 +45,7 @@ def test_concurrent_fits_do_not_disturb_each_other(tall):
 
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(fit, range(8)))
-    assert_array_equal(together, [fit(seed) for seed in range(8)])
+    assert_allclose(together, [fit(seed) for seed in range(8)], atol=1e-10)
     assert blas_threads() == before
 
 

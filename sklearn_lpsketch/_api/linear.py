@@ -59,6 +59,8 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
     n_jobs: int | None
     verbose: int
     random_state: Any
+    # How many times the estimator's own loss the solvers' loss is.
+    _loss_factor = 1.0
 
     @abstractmethod
     def _losses(self) -> tuple[Loss, ...]:
@@ -189,7 +191,7 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
         return Plan(
             losses=losses,
             eps=eps,
-            alpha=arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
+            alpha=self._loss_factor * arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
             fit_intercept=arguments.flag("fit_intercept", self.fit_intercept),
             certify=certify,
             sample_size=arguments.size("sample_size", self.sample_size),

@@ -93,6 +93,8 @@ class SketchedQuantileRegressor(SketchedLinearModel):
     array([[1.1, 1.9]])
     """
 
+    _loss_factor = 2.0
+
     def __init__(
         self,
         quantile: ArrayLike = 0.5,
@@ -184,7 +186,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         return np.iterable(self.quantile) and not isinstance(self.quantile, str)
 
     def _objective_unit(self, model: Model) -> float:
-        return 2 * model.total_weight
+        return self._loss_factor * model.total_weight
 
     def _store(self, model: Model, inputs: Inputs) -> None:
         super()._store(model, inputs)

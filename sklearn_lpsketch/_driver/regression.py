@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._rows.rows import Rows
 from .._stages.direct import describe, evaluate, prove_whole
 from .._stages.embedding import embed
@@ -21,6 +23,7 @@ from .subspace import (
 )
 
 
+@np.errstate(all="ignore")  # an overflow shows in the result, which is checked
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
     sizes.require_width(rows.width)

@@ -112,7 +112,7 @@ class Setting:
             tangents = Tangents(task.goal.loss, task.target, coef, dither=0.0)
             value = self.rows.run(sum_outside(tangents, np.zeros(0, int), None)).value
             bound = value if self.plan.certify else np.nan
-            fits.append(Fit(coef, value, Scales(0.0, value, 0.0), bound))
+            fits.append(Fit(coef, value, Scales(1.0, value, 0.0, 0.0), bound))
         return self._unscale(fits, [self._expand(fit) for fit in fits], len(self.rows))
 
     def model(self, fits: Sequence[Fit], band: Band, size: int | None = None) -> Model:

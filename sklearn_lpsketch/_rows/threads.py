@@ -23,18 +23,21 @@ def _blas() -> Any:
 
 
 class _BlasLimit:
-    """The process-wide limit: the first holder sets it and the last restores it."""
+    """The process-wide limit on BLAS threads.
+
+    One thread at a time holds it, and that thread restores it: threadpoolctl may ignore
+    any other. Concurrent fits share it meanwhile, and ask again at each pass.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._holders = 0
-        self._limiter: Any = None
+        self._lock = threading.Lock()
+        self._is_held = False
         self._allowed = 1
 
     def allowed(self) -> int:
         """Return the threads that BLAS may use, apart from our own limit."""
         with self._lock:
-            if not self._holders:
+            if not self._is_held:
                 counts = [library.num_threads for library in _blas().lib_controllers]
                 self._allowed = min(counts) if counts else cpu_count()
             return self._allowed
@@ -42,17 +45,15 @@ class _BlasLimit:
     @contextmanager
     def single_threaded(self) -> Iterator[None]:
         with self._lock:
-            if not self._holders:
-                self.allowed()
-                self._limiter = _blas().limit(limits=1)
-            self._holders += 1
-        try:
+            is_mine, self._is_held = not self._is_held, True
+        if not is_mine:
             yield
+            return
+        try:
+            with _blas().limit(limits=1):
+                yield
         finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limiter.restore_original_limits()
+            self._is_held = False
 
 
 BLAS = _BlasLimit()

@@ -15,7 +15,7 @@ class Cholesky:
         ridge = 4 * MACHINE_EPS
         while failed:
             if ridge > 1:
-                raise np.linalg.LinAlgError("A Gram matrix is not finite.")
+                raise ValueError("The input has values too large to square in float64.")
             diagonal = matrix.diagonal()
             lift = np.where(diagonal > 0, ridge * diagonal, 1.0)
             self._factor, failed = lapack.dpotrf(matrix + np.diag(lift), clean=True)

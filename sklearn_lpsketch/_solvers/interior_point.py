@@ -160,7 +160,7 @@ def solve_interior_point(
             fall = weight @ (first_value - loss.value(residual))
             if fall + np.sum(problem.pull * (point.coef - start)) > worthwhile:
                 return Solution(point.coef, point.dual, is_bounded=False)
-        if gap < 1e-3 * scales.rounding:
+        if gap < 1e-2 * scales.resolution:
             break
         is_feasible = infeasibility <= min(max(tolerance, 1e-6), 0.01)
         # Measuring the scales takes a sort, so it waits until the old ones are met.
@@ -174,7 +174,7 @@ def solve_interior_point(
 
 
 def _allowed(scales: Scales, tolerance: float) -> float:
-    return tolerance * scales.total + scales.rounding
+    return tolerance * scales.total + scales.resolution
 
 
 def _difference(pair: Array) -> Array:

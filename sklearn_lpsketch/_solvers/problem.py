@@ -76,6 +76,7 @@ class Scales:
     typical: float  # the median residual that is not a tie
     total: float  # the loss, with outliers pulled in
     rounding: float  # how much of the loss may be rounding error
+    resolution: float  # the least gap that rounding allows: only small residuals add to it
 
 
 def measure(problem: Problem, coef: Array, residual: Array) -> Scales:
@@ -88,10 +89,13 @@ def measure(problem: Problem, coef: Array, residual: Array) -> Scales:
         typical = weighted_quantile(size[distinct], weight[distinct], 0.5)
     limit = _OUTLIER_MEDIANS * typical
     total = weight @ loss.value(np.clip(residual, -limit, limit))
-    rounding = 4 * weight @ (error * (size + error) ** (loss.p - 1))
+    shares = 4 * error * (size + error) ** (loss.p - 1)
+    rounding = weight @ shares
+    resolution = weight @ (shares * error / np.maximum(error, size / TIE_ROUNDINGS))
     if loss.p > 1:  # unlike for p = 1, a row's share of the gap suffers cancellation
-        rounding += 4 * MACHINE_EPS * weight @ size**loss.p
-    return Scales(typical, float(max(total, rounding)), float(rounding))
+        cancelled = 4 * MACHINE_EPS * weight @ size**loss.p
+        rounding, resolution = rounding + cancelled, resolution + cancelled
+    return Scales(typical, float(max(total, rounding)), float(rounding), float(resolution))
 
 
 def weighted_quantile(values: Array, weight: Array, level: float) -> float:

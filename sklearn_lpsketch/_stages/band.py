@@ -27,7 +27,9 @@ class Penalty:
         matrix = sp.eye_array(
             rows.storage.shape[1], rows.width, k=int(rows.frame.intercept), format="csr"
         )
-        return cls(stack_rows([matrix, -matrix]) if mirrored else matrix, weight)
+        if mirrored:
+            return cls(stack_rows([matrix, -matrix]), weight / 2)
+        return cls(matrix, weight)
 
 
 @dataclass(frozen=True)

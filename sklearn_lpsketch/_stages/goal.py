@@ -36,7 +36,7 @@ class Goal:
 
     def wanted(self, objective: float, scales: Scales) -> float:
         """Return the same for the aim, with no credit for gross outliers."""
-        return self._share(self.aim) * min(objective, scales.total) + scales.rounding
+        return self._share(self.aim) * min(objective, scales.total) + scales.resolution
 
     def _share(self, eps: float) -> float:
         return float(-np.expm1(-self.loss.p * np.log1p(eps)))
