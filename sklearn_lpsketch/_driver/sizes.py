@@ -18,6 +18,15 @@ def sketch_size(width: int) -> int:
     return max(4 * width, min(20 * width, 1000), 200)
 
 
+def entry_limit(n_rows: int, sketch_size: int, p: float) -> float:
+    """Where a tamed embedding cuts off its entries.
+
+    One huge draw would hide a rare category from the sampler. A cut that grows with the
+    rows in a bucket barely changes the common columns' sums.
+    """
+    return float(max(20, n_rows / sketch_size / 8) ** (1 / p))
+
+
 def first_round_size(width: int) -> int:
     """Rows of Algorithm 2's first sample, whose distortion must be within 1 ± 1/2."""
     return embedding_sample_size(width, 0.5)
@@ -34,13 +43,13 @@ def starting_sample_size(width: int, n_rows: int, least_side: float) -> int:
     It balances the cost of the small solves against that of passes, and stops growing
     with `n_rows` at 150 rows a column. Extreme quantiles need more.
     """
-    per_column = min(max(0.7 * math.sqrt(n_rows / width), 30), 150)
+    per_column = min(max(1.2 * math.sqrt(n_rows / width), 30), 150)
     return math.ceil(max(per_column * width, 2000) * min(max(0.2 / least_side, 1), 4))
 
 
 def band_size(width: int, sample_size: int) -> int:
     """Rows that refinement holds in memory."""
-    return max(2 * sample_size, 40 * width, 200)
+    return max(math.ceil(1.2 * sample_size), 36 * width, 200)
 
 
 def final_sample_size(width: int, eps: float, least_side: float) -> int:

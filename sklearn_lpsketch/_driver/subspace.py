@@ -24,7 +24,7 @@ class Sampling:
     conditioning: str
     n_rounds: int
     seed: int
-    is_tamed: bool = False
+    is_tamed: bool = False  # whether to depart from the paper by `sizes.entry_limit`
     n_projections: int = sizes.PROJECTIONS
 
     def seed_for(self, step: int) -> int:
@@ -46,7 +46,7 @@ class Subspace:
 def sketch_subspace(rows: Rows, how: Sampling, size: int | None = None) -> Subspace:
     """Embed the rows, and restore any direction that the embedding lost."""
     size = size or sizes.sketch_size(rows.width)
-    limit = max(20, len(rows) / size / 8) ** (1 / how.p) if how.is_tamed else np.inf
+    limit = sizes.entry_limit(len(rows), size, how.p) if how.is_tamed else np.inf
     sketch = embed(rows, how.p, size, how.seed_for(0), limit=limit)
     span, sketch, _ = complete_span(rows, sketch, how.p, how.seed_for(1))
     return Subspace(sketch, span)

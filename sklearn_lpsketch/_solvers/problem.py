@@ -34,6 +34,10 @@ class Design:
     def magnitude(self) -> Matrix:
         return absolute(self.matrix)
 
+    def take(self, rows: Array) -> "Design":
+        matrix = self.matrix[rows] if is_sparse(self.matrix) else self.transposed.take(rows, 1).T
+        return Design(matrix, self._cancellation)
+
     def rounding(self, coef: Array) -> Array:
         """Return the rounding error of each residual, for targets of typical size 1."""
         return MACHINE_EPS * (1 + self.magnitude @ (np.abs(coef) * self._cancellation))

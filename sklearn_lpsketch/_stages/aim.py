@@ -8,8 +8,8 @@ from .band import Band
 from .curvature import Curvature
 from .survey import TAIL_SHARE
 
-# Each row of the first sample counts for this many more, which lifts rare directions.
-_RARE_BONUS = 20.0
+# Every direction counts as having this many average directions' rows more than it has.
+_RARE_BONUS = 2.0
 # The band may double until it is this many times its first size.
 _MAX_GROWTH = 16
 
@@ -25,7 +25,8 @@ class Aim:
         self.size = size
         self.anchors = first.index[first.inflation == 1]
         self._largest, self._correction = _MAX_GROWTH * size, 1.0
-        self._pushes = curvature.pushes(first.design, np.sqrt(first.inflation + _RARE_BONUS))
+        bonus = _RARE_BONUS * first.inflation.sum() / first.design.width
+        self._pushes = curvature.pushes(first.design, np.sqrt(first.inflation + bonus * curvature.leverage))
         self._last_response: Array | float = 0.0
         self._expected = float(size)
 
@@ -70,4 +71,4 @@ class Aim:
                 width = np.maximum(width, scale * reach)
             chance = np.minimum(scale * reach * loss.curvature(residual, width), 1.0)
             scale *= core / (band.inflation @ chance)
-        return scale * response, np.minimum(with_tail * chance + 1 * (band.inflation == 1), 1.0)
+        return scale * response, np.minimum(with_tail * chance + (band.inflation == 1), 1.0)

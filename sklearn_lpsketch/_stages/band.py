@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._rows import random
 from .._rows.frame import Coordinates
-from .._rows.matrix import Array, Matrix, stack_rows
+from .._rows.matrix import Array, Matrix, stack_rows, transpose
 from .._rows.rows import Rows
 from .._solvers.loss import Loss
 from .._solvers.problem import Design, Problem
@@ -68,6 +68,14 @@ class Band:
             inflation = np.concatenate([inflation, np.ones(count)])
             index = np.concatenate([index, 2**62 + np.arange(count)])
         return cls(Design(matrix, coordinates.cancellation), y, weight, inflation, index)
+
+    def column_sums(self, factor: Array | float) -> Array:
+        """Return each column's weighted sum of magnitudes, with rows scaled by `factor`."""
+        return transpose(self.design.magnitude) @ (self.weight * factor)
+
+    def take(self, rows: Array) -> "Band":
+        parts = (self.y, self.weight, self.inflation, self.index)
+        return Band(self.design.take(rows), *(part[rows] for part in parts))
 
     def own_problem(self, loss: Loss, target: int) -> Problem:
         """Return the problem of these rows alone, at their true weights."""

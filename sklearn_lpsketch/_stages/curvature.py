@@ -26,6 +26,7 @@ class Curvature:
     factor: Cholesky
     width: Array  # over which each band row's kink is smoothed
     bend: Array  # each band row's smoothed curvature, per unit of weight
+    leverage: Array  # in the Hessian; each direction has a total of 1 to share
     draws: Array  # standard normal, a few for each band row
 
     def pushes(self, design: Design, size: Array) -> Array:
@@ -66,7 +67,7 @@ def estimate_curvature(
         hessian = design.gram(weight * bend)
         if prior is not None:
             hessian += 1e-3 * prior.hessian
-        curvature = Curvature(hessian, Cholesky(hessian), width, bend, draws)
+        curvature = Curvature(hessian, Cholesky(hessian), width, bend, bend, draws)
         # At the width wanted, a row at zero residual has leverage 1 / rows.
         response = curvature.response(design, np.sqrt(weight * bend))
         spread = weight * squared_row_norms(design.matrix, response)
@@ -76,4 +77,4 @@ def estimate_curvature(
         if iteration and np.mean(wanted > 2.5 * width) < 0.02:
             break
         width = wanted
-    return curvature
+    return replace(curvature, leverage=spread * bend)

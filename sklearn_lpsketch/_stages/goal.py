@@ -30,6 +30,11 @@ class Goal:
     def aim(self) -> float:
         return _EXACT_AIM if self.is_exact else self.eps
 
+    @property
+    def needs_optimum(self) -> bool:
+        """Whether the aim is too fine for anything but the minorant's own solution."""
+        return self.aim < 1e-4
+
     def required(self, objective: float, scales: Scales) -> float:
         """Return how far above its bound a loss of `objective` may be."""
         return self._share(max(self.eps, EXACT_GAP)) * objective + scales.rounding

@@ -54,13 +54,15 @@ class Ledger:
         """Note that `objective` is at most ``excess + charge`` above the optimum."""
         self._update(bound=max(self.best.bound, objective - excess - charge))
 
-    def prove(self, position: Position, expected_fall: float) -> Search[Attempt]:
+    def prove(self, whole: Position, expected_fall: float) -> Search[Attempt]:
         """Bound the optimum by the minorant, and try its solution if that may help.
 
         The attempt ends early if the minorant falls much more than `expected_fall`.
         """
-        objective, wanted = position.objective, self.wanted(position.objective)
+        objective, wanted = whole.objective, self.wanted(whole.objective)
         seeks_vertex = self.goal.is_exact and self.goal.loss.p == 1
+        # At the optimum no row beyond the core has changed sign, so none is needed.
+        position = whole.core() if seeks_vertex and whole.has_core else whole
         band_loss = min(position.band_loss(position.coef), self.scales.total)
         tolerance = min(0.2 * wanted / (band_loss + self.scales.rounding), 0.2)
         solution = solve_interior_point(
@@ -78,7 +80,7 @@ class Ledger:
             return Attempt()
 
         candidate = solution.coef
-        hidden = position.hidden_excess(candidate)
+        hidden = whole.hidden_excess(candidate)
         is_checked = hidden <= wanted and self.passes_left > 0
         if is_checked:
             sums = yield check_outside(position.tangents, position.band.index, candidate)

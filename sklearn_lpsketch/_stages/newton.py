@@ -1,8 +1,12 @@
 """Newton steps on all the rows, with the first sample as the band.
 
 They are the cheap way to get close. Nothing depends on their success: refinement
-carries on from the best point that they reach.
+carries on from wherever they stop. The constants here only affect speed, and were
+tuned on the benchmark problems.
 """
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,61 +20,120 @@ from .ledger import Ledger
 from .position import Position
 from .tangent import Tangents, Window, sum_outside
 
-# The share of a band's rows that may be on the wrong side of zero for it to give a
-# bound, and to give the optimum; and the same for any one column's rows.
-_ROOM = {False: (0.3, 0.7), True: (0.06, 0.35)}
-DEBUG=False
+# The share of its pull that a step leaves: with a fresh Hessian, and with an older one.
+_FIRST_LEFTOVER, _LATER_LEFTOVER = 0.04, 0.15
+# The Hessian is measured again once a step cancels this share of a column's pull.
+_FAR = 0.5
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A Newton step, and what the sample says about it."""
+
+    here: Position
+    pull: Array
+    curvature: Curvature
+
+    @cached_property
+    def coef(self) -> Array:
+        return self.curvature.factor.solve(self.pull)
+
+    @cached_property
+    def fall(self) -> float:
+        """The expected fall of the loss."""
+        return float(self.pull @ self.coef) / 2
+
+    @cached_property
+    def _move(self) -> Array:
+        return np.abs(self.here.band.design.matrix @ self.coef)
+
+    @cached_property
+    def crossings(self) -> float:
+        """How many rows the step takes through zero."""
+        return float((self.here.band.inflation * self.curvature.bend) @ self._move) / 2
+
+    @cached_property
+    def lopsidedness(self) -> Array:
+        """For each column, the share of its rows' pull that the others do not cancel."""
+        band = self.here.band
+        held, total = band.column_sums(1.0), band.column_sums(band.inflation)
+        return np.where(total > 5 * held, np.abs(self.pull) / total, 0.0)
+
+    def fits_in_sample(self, allowed: float, share: float = 1.0) -> bool:
+        """Whether the sample's own rows can take up a `share` of the pull, cheaply."""
+        band = self.here.band
+        stiffness = band.weight * band.inflation**2 * self.curvature.bend
+        if not share**2 * stiffness @ self._move**2 / 2 < allowed:
+            return False
+        if not self.here.tangents.loss.is_kinked:
+            return True
+        left = self._left(share) if share < 1 else np.abs(self.pull)
+        return share * self.crossings < 0.25 * band.design.n_rows and bool(
+            np.all(left < 0.7 * band.column_sums(1.0))
+        )
+
+    def fits_in_survey(self, aim: Aim, share: float, needs_optimum: bool) -> bool:
+        """Whether the next survey's rows can take up a `share` of the pull."""
+        here, band = self.here, self.here.band
+        room, column_room = (0.05, 0.5) if needs_optimum else (0.25, 1.0)
+        if share * self.crossings > room * aim.size:
+            return False
+        chance = aim.chances(band, here.model, here.coef, self.curvature)[1]
+        capacity = band.column_sums(band.inflation * chance)
+        return bool(np.all(self._left(share) < column_room * capacity))
+
+    def _left(self, share: float) -> Array:
+        """Return the pull left on each column. A lopsided one is far from linear."""
+        return np.abs(self.pull) * (share + 1.5 * self.lopsidedness)
 
 
 def newton_steps(
     ledger: Ledger, tangents: Tangents, band: Band, curvature: Curvature, aim: Aim
 ) -> Search[tuple[Array, Curvature]]:
     """Step until the fit is proved, or the band that `aim` collects can take over."""
-    loss, weight = tangents.loss, band.weight * band.inflation
-    window = None
-    if loss.is_kinked:  # the sample's own error, which is how far the first step goes
-        noise = 0.7 * weight * (loss.above * loss.below) ** 0.5
-        window = Window(curvature.response(band.design, noise))
-    last: Position | None = None
-    last_pull, last_fall, stalls = np.zeros(0), np.inf, 0
-    while ledger.passes_left > 1:
-        sums = yield sum_outside(tangents, band.index, window)
-        here = Position(tangents, band, sums)
+    loss = tangents.loss
+    window = _first_window(band, curvature, tangents) if loss.is_kinked else None
+    last: _Step | None = None
+    stalls = 0
+    while ledger.passes_left > 1 and stalls < 2:
+        here = Position(tangents, band, (yield sum_outside(tangents, band.index, window)))
         ledger.record_pass(here.coef, here.objective)
+        if last and not here.objective - last.here.objective < 0.2 * last.fall + here.sums.excess:
+            return (3 * last.here.coef + here.coef) / 4, curvature
         pull = _smoothed_pull(here, curvature)
-        if last is not None and not here.objective - last.objective < 0.2 * last_fall + sums.excess:
-            return (3 * last.coef + here.coef) / 4, curvature
-        if window is not None:
-            curvature = curvature.replaced(_blend(here, curvature, 0.3 if last else 0.1))
-        elif last is not None:
-            curvature = curvature.updated(here.coef - last.coef, last_pull - pull)
+        if window:
+            curvature = curvature.replaced(_blend(here, curvature, 0.2 if last else 0.1))
+        elif last:
+            curvature = curvature.updated(last.coef, last.pull - pull)
+        step = _Step(here, pull, curvature)
 
-        step = curvature.factor.solve(pull)
-        fall, move = pull @ step / 2, band.design.matrix @ step
-        crossings = (band.inflation * curvature.bend) @ np.abs(move) / 2
-        # The band alone must make the whole step's change of dual, at this cost.
-        cost = (weight * band.inflation * curvature.bend) @ move**2 / 2
-        sizes = band.design.magnitude.T
-        has_room = not loss.is_kinked or (crossings < 0.15 * band.design.n_rows and np.all(np.abs(pull) < 0.8 * (sizes @ band.weight)))
-        if ledger.passes_left and has_room and cost < ledger.wanted(here.objective):
+        allowed = ledger.wanted(here.objective)
+        if ledger.passes_left and step.fits_in_sample(allowed):
             yield from ledger.prove(here, 0.0)
-
-        tangents = Tangents(loss, tangents.target, here.coef + step, tangents.dither)
+        tangents = replace(tangents, coef=here.coef + step.coef)
         if loss.is_kinked:
-            chance = aim.chances(band, here.model, here.coef, curvature)[1]
-            capacity = sizes @ (weight * chance)
-            lopsided = np.abs(pull) / (sizes @ weight) * (sizes @ (weight - band.weight) > 5 * (sizes @ band.weight))
-            leftover = np.abs(pull) * (0.04 + 1.5 * lopsided + (0.2 if last else 0))
-            room, column_room = _ROOM[ledger.goal.aim < 1e-4]
-            if DEBUG: print(f'newton obj {here.objective:.12g} fall {fall/here.objective:.1e} cross {crossings:.0f} room {room*aim.size} cost {cost/ledger.wanted(here.objective):.2g} now {(abs(pull)/capacity).max():.2f} next {(leftover/capacity).max():.2f} lop {lopsided.max():.2f} H {window is not None}')
-            if crossings * (0.15 if last else 0.05) < room * aim.size and np.all(leftover < column_room * capacity):
+            share = _LATER_LEFTOVER if last else _FIRST_LEFTOVER
+            # Another gradient costs less than a survey, if it will be enough.
+            if not step.fits_in_sample(allowed, share) and step.fits_in_survey(aim, share, ledger.goal.needs_optimum):
                 break
-            window = Window(0.5 * step[:, None], least) if lopsided.max() > 0.15 and (least := 0.5 * weighted_quantile(curvature.width, weight, 0.5)) else None
-        stalls += fall > 0.5 * last_fall
-        if stalls == 2 or fall > 2 * last_fall:
-            break
-        last, last_pull, last_fall = here, pull, fall
+            window = _later_window(step) if step.lopsidedness.max() > _FAR else None
+        stalls += last is not None and step.fall > 0.5 * last.fall
+        last = step
     return tangents.coef, curvature
+
+
+def _first_window(band: Band, curvature: Curvature, tangents: Tangents) -> Window:
+    """Follow the sample's own error, which is how far the first step will go."""
+    spread = (tangents.loss.above * tangents.loss.below) ** 0.5
+    noise = 0.7 * spread * band.weight * band.inflation
+    return Window(curvature.response(band.design, noise))
+
+
+def _later_window(step: _Step) -> Window:
+    """Follow the last step, which needs no more than one product with the rows."""
+    band = step.here.band
+    usual = weighted_quantile(step.curvature.width, band.weight * band.inflation, 0.5)
+    return Window(0.5 * step.coef[:, None], 0.3 * usual)
 
 
 def _smoothed_pull(here: Position, curvature: Curvature) -> Array:

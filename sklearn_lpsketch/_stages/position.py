@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from .._rows.matrix import Array
+from .._rows.passes import add_fields
 from .._solvers.problem import Problem
 from .band import Band
 from .tangent import Sums, Tangents
@@ -47,6 +50,22 @@ class Position:
     @cached_property
     def objective(self) -> float:
         return self.sums.value + self.band_loss(self.coef)
+
+    @property
+    def has_core(self) -> bool:
+        return bool(np.mean(self.band.inflation == 1) > 0.4)
+
+    def core(self) -> "Position":
+        """Return the position with only the surely kept rows left in the band."""
+        loss, is_sure = self.tangents.loss, self.band.inflation == 1
+        weight, residual = self.band.weight * ~is_sure, self.minorant.residual(self.coef)
+        rest = Sums(
+            float(weight @ loss.value(residual)),
+            float(weight @ loss.excess(residual, self.slope)),
+            self.band.design.transposed @ (weight * self.slope),
+        )
+        band = self.band.take(np.flatnonzero(is_sure))
+        return Position(self.tangents, band, add_fields(self.sums, rest))
 
     def band_loss(self, coef: Array) -> float:
         residual = self.minorant.residual(coef)

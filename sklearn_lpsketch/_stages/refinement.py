@@ -30,8 +30,6 @@ from .ties import choose_dither
 START_TOLERANCE = 5e-3
 # The share of the Hessian that keeps a model bounded where the band has few rows.
 _LEAST_DAMPING = 0.02
-DEBUG=False
-FG=3
 
 
 def refine(task: Task, band: Band, coef: Array, band_size: int) -> Search[Fit]:
@@ -86,7 +84,6 @@ class _Refinement:
         fall = pull @ self.curvature.factor.solve(pull) / 2
         total = self.ledger.scales.total
         attempt = yield from self.ledger.prove(here, fall + here.sums.excess + 1e-7 * total)
-        if DEBUG: print(f'round obj {here.objective:.12g} fall {fall/here.objective:.1e} rows {len(here.band.index)} core {(here.band.inflation==1).sum()} of {self.aim.size} dither {self.dither:.1e} gap {self.ledger.best.gap(self.task.goal):.1e} cand {attempt.candidate is not None} ref {attempt.was_refuted}')
         if not self.ledger.passes_left:
             return
 
@@ -96,7 +93,7 @@ class _Refinement:
             self.coef = attempt.candidate
         else:
             model = replace(here.model, damping=self.damping * self.curvature.hessian)
-            self.coef = solve_interior_point(model, here.coef, tolerance, first_gap=FG * (fall * total)**0.5).coef
+            self.coef = solve_interior_point(model, here.coef, tolerance, first_gap=3 * (fall * total)**0.5).coef
         self.n_refuted += attempt.was_refuted
         if not self.dither:
             residual = self.inflated.residual(self.coef)

@@ -1,0 +1,104 @@
+"""The speed benchmark: ``python examples/benchmarks/run.py [PART ...]``.
+
+The peers are optional. A missing one is shown as such.
+"""
+
+import argparse
+import contextlib
+import io
+import json
+import statistics
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ratios
+import workloads
+from peers import OURS, PEERS, Outcome, run_solver
+from timing import compare, describe_machine, seconds, table
+
+from sklearn_lpsketch import SketchedLpRegressor
+
+# A peer that finishes within this many seconds is run three times, as we always are.
+QUICK = 10
+
+
+def measure(name: str, X: Any, y: Any, cap: float) -> Outcome:
+    runs = [run_solver(name, X, y, cap)]
+    if runs[0].seconds < QUICK:
+        runs += [run_solver(name, X, y, cap) for _ in range(2)]
+    finished = sorted((run for run in runs if not run.failure), key=lambda run: run.seconds)
+    return finished[(len(finished) - 1) // 2] if finished else runs[0]
+
+
+def against_peers(problem: str, cap: float) -> dict[str, float]:
+    X, y = getattr(workloads, problem)()
+    outcomes = {name: measure(name, X, y, cap) for name in [*OURS, *PEERS]}
+    optimum = np.nanmin([outcome.loss for outcome in outcomes.values()])
+    # A wrong answer is no finish, however quick.
+    good = {k: o.seconds for k, o in outcomes.items() if o.loss <= 1.01 * optimum}
+    fastest = min((time for name, time in good.items() if name in PEERS), default=np.nan)
+    rows = (
+        (name, o.failure, "", "", "")
+        if o.failure
+        else (name, o.seconds, fastest / o.seconds, o.loss / optimum - 1, round(o.peak_bytes / 1e6, 0))
+        for name, o in outcomes.items()
+    )
+    table(problem, ["solver", "s", "× fastest peer", "excess loss", "peak MB"], rows)
+    return good
+
+
+def stage_times(X: Any, y: Any, eps: float) -> Counter[str]:
+    """Return the seconds in each kind of pass, as `verbose` reports them."""
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        total = seconds(partial(SketchedLpRegressor(eps=eps, verbose=1).fit, X, y))
+    times: Counter[str] = Counter()
+    for words in map(str.split, output.getvalue().splitlines()):
+        times[words[2]] += float(words[words.index("s") - 1])
+    times["in memory"], times["total"] = total - times.total() + times["overview"], total
+    return times
+
+
+def stages(problems: list[str]) -> None:
+    names = ["embed", "sample", "gradient", "survey", "check", "in memory", "total"]
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for problem in problems:
+            X, y = getattr(workloads, problem)()
+            (unit,) = compare([partial(X.__matmul__, np.ones(X.shape[1]))], 15)
+            for eps in (0.01, 0):
+                runs = [stage_times(X, y, eps) for _ in range(9)]
+                means = (statistics.mean(run[name] for run in runs) for name in names)
+                yield problem, eps, 1e3 * unit, *(round(mean / unit, 1) for mean in means)
+
+    table("Our time, in multiples of X @ v", ["problem", "eps", "X @ v ms", *names], rows())
+
+
+def main() -> None:
+    others = ["embeddings", "losses", "containers", "small", "growth", "width", "memory"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of peers, stages, {', '.join(others)}")
+    parser.add_argument("--problems", nargs="+", default=list(workloads.L1_OPTIMUM))
+    parser.add_argument("--cap", type=float, default=45, help="seconds for each peer")
+    parser.add_argument("--save", type=Path, help="a JSON file for chart.py")
+    options = parser.parse_args()
+    known = ["peers", "stages", *others]
+    if unknown := set(options.parts) - set(known):
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    print(describe_machine())
+    for part in options.parts or known:
+        if part == "peers":
+            times = {name: against_peers(name, options.cap) for name in options.problems}
+            if options.save:
+                options.save.write_text(json.dumps(times))
+        elif part == "stages":
+            stages(options.problems)
+        else:
+            getattr(ratios, part)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Timing and table helpers that the benchmarks share."""
+
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+import sklearn
+
+
+def seconds(function: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    function()
+    return time.perf_counter() - began
+
+
+def compare(functions: Sequence[Callable[[], Any]], repeats: int = 7) -> list[float]:
+    """Return median times. The runs are interleaved, so a busy spell slows all alike."""
+    rounds = []
+    for _ in range(repeats):
+        rounds.append([])
+        for function in functions:
+            time.sleep(0.15)  # lets the last function's BLAS threads stop spinning
+            rounds[-1].append(seconds(function))
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def describe_machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
+    return (
+        f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}; "
+        f"Python {platform.python_version()}, NumPy {np.__version__}, "
+        f"SciPy {scipy.__version__}, scikit-learn {sklearn.__version__}"
+    )
