@@ -20,7 +20,9 @@ def _linear(rng, X):
 
 
 def _dummies(group, count):
-    return sp.csr_array((np.ones(len(group)), group, np.arange(len(group) + 1)), (len(group), count))
+    return sp.csr_array(
+        (np.ones(len(group)), group, np.arange(len(group) + 1)), (len(group), count)
+    )
 
 
 def ordinary(rng, n):
@@ -31,6 +33,11 @@ def ordinary(rng, n):
 def noiseless(rng, n):
     X = rng.standard_normal((n, 5))
     return Case(X, X @ rng.standard_normal(5) + 2)
+
+
+def noise_near_rounding(rng, n):
+    X = rng.standard_normal((n, 5))
+    return Case(X, X.sum(axis=1) + 1e-13 * rng.standard_normal(n))
 
 
 def constant_target(rng, n):
@@ -60,7 +67,9 @@ def tied_in_one_group(rng, n):
 
 
 def all_weekdays(rng, n):
-    X = sp.hstack([_dummies(rng.integers(0, 7, n), 7), rng.standard_normal((n, 1))]).tocsr()
+    X = sp.hstack(
+        [_dummies(rng.integers(0, 7, n), 7), rng.standard_normal((n, 1))]
+    ).tocsr()
     return Case(X, _linear(rng, X))
 
 
@@ -74,13 +83,17 @@ def redundant_columns(rng, n):
 def near_collinear(rng, n):
     """Condition number about 1e10. Every sum is exact, so the span is that of Z."""
     Z = np.round(rng.standard_normal((n, 4)) * 2**10) / 2**10
-    X = np.c_[Z[:, 0], Z[:, 0] + 2.0**-33 * Z[:, 1], Z[:, 2], Z[:, 2] + 2.0**-17 * Z[:, 3]]
+    X = np.c_[
+        Z[:, 0], Z[:, 0] + 2.0**-33 * Z[:, 1], Z[:, 2], Z[:, 2] + 2.0**-17 * Z[:, 3]
+    ]
     y = _linear(rng, Z)
     return Case(X, y, plain=(Z, y), rtol=3e-6)
 
 
 def rare_categories(rng, n):
-    group = np.r_[1:9, 9, 9, 10, 10, 10, rng.choice([0, 11, 12], n - 13, p=[0.9, 0.09, 0.01])]
+    group = np.r_[
+        1:9, 9, 9, 10, 10, 10, rng.choice([0, 11, 12], n - 13, p=[0.9, 0.09, 0.01])
+    ]
     X = _dummies(rng.permutation(group), 13)[:, 1:]
     return Case(X, X @ (100 * rng.standard_normal(12)) + rng.standard_t(3, n))
 
@@ -133,6 +146,12 @@ def wide_weights(rng, n):
     return case
 
 
+def decaying_weights(rng, n):
+    case = ordinary(rng, n)
+    case.weight = np.exp(np.arange(1 - n, 1) / 3)  # the oldest underflow
+    return case
+
+
 def a_few_heavy_weights(rng, n):
     case = ordinary(rng, n)
     case.weight = np.r_[1e7, 1e7, np.ones(n - 2)]
@@ -150,4 +169,5 @@ CASES = [
     tied_in_one_group, all_weekdays, redundant_columns, near_collinear, rare_categories,
     sorted_rows, mixed_scales, large_offsets, heavy_tailed_rows, uneven_noise,
     skewed_noise, zero_weights, wide_weights, a_few_heavy_weights, one_column,
+    decaying_weights, noise_near_rounding,
 ]  # fmt: skip

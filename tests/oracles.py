@@ -46,6 +46,8 @@ def optimum(loss, X, y, weight=None, alpha=0.0, intercept=True):
 
 def _highs(A, y, weight, level):
     """Solve the dual programme, whose multipliers are the coefficients."""
+    if not A.any():
+        return np.zeros(A.shape[1])
     weight = weight / weight.mean()
     result = linprog(
         -y,
@@ -74,7 +76,9 @@ def _smooth(A, y, weight, p):
             slope = np.sign(r) * np.abs(r) ** (p - 1)
             return slope @ r, -p * basis.T @ slope
 
-        found = minimize(value_and_slope, np.zeros(rank), jac=True, method="BFGS", tol=1e-13)
+        found = minimize(
+            value_and_slope, np.zeros(rank), jac=True, method="BFGS", tol=1e-13
+        )
         step = step + scale * found.x
     return right[:rank].T @ (step / values[:rank])
 

@@ -52,9 +52,18 @@ BAD_X = {
     "strings": (np.full(X.shape, "a"), "strings"),
     "dates": (np.zeros(X.shape, "datetime64[s]"), "datetime"),
     "text column": (pd.DataFrame(X).assign(city="Rome"), "'city'.* not numeric"),
-    "polars text": (pl.DataFrame(X).with_columns(city=pl.lit("Rome")), "'city'.* not numeric"),
-    "pandas NA": (pd.DataFrame(spoiled(X, np.nan), dtype="Float64"), "Column 0.* missing"),
-    "polars null": (pl.DataFrame(spoiled(X, np.nan)).fill_nan(None), "column_0.* missing"),
+    "polars text": (
+        pl.DataFrame(X).with_columns(city=pl.lit("Rome")),
+        "'city'.* not numeric",
+    ),
+    "pandas NA": (
+        pd.DataFrame(spoiled(X, np.nan), dtype="Float64"),
+        "Column 0.* missing",
+    ),
+    "polars null": (
+        pl.DataFrame(spoiled(X, np.nan)).fill_nan(None),
+        "column_0.* missing",
+    ),
 }
 
 
@@ -98,8 +107,14 @@ def test_a_failed_fit_changes_nothing(estimator, arguments, cause):
 @pytest.mark.parametrize(
     ("estimator", "cause"),
     [
-        *[(lp.SketchedLpRegressor(p), "p must be") for p in (0.9, 2.1, np.nan, "1", None)],
-        *[(lp.SketchedQuantileRegressor(q), "quantile") for q in (0, 1, [0.5, 1], [], "a")],
+        *[
+            (lp.SketchedLpRegressor(p), "p must be")
+            for p in (0.9, 2.1, np.nan, "1", None)
+        ],
+        *[
+            (lp.SketchedQuantileRegressor(q), "quantile")
+            for q in (0, 1, [0.5, 1], [], "a")
+        ],
         (lp.SketchedLpRegressor(eps=-0.1), "eps must be"),
         (lp.SketchedLpRegressor(eps=0, certify=False), "eps=0 needs certify"),
         (lp.SketchedLpRegressor(alpha=-1), "alpha"),
@@ -129,13 +144,17 @@ def test_several_quantiles_of_several_targets():
         lp.SketchedQuantileRegressor([0.1, 0.9]).fit(X, X)
 
 
-@pytest.mark.parametrize("call", ["lp", "partial_fit", "sampler", "conditioning", "hyperplane"])
+@pytest.mark.parametrize(
+    "call", ["lp", "partial_fit", "sampler", "conditioning", "hyperplane"]
+)
 def test_too_many_columns(call):
     with pytest.raises(ValueError, match=r"limit is 10,000.*Reduce"):
         CALLS[call](sp.csr_array((len(y), 10**6)))
 
 
-@pytest.mark.parametrize("kind", [lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer])
+@pytest.mark.parametrize(
+    "kind", [lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer]
+)
 def test_too_large_a_sketch(kind):
     with pytest.raises(ValueError, match=r"beyond the limit.*sketch_size"):
         kind(sketch_size=10**10).fit_transform(X)

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_lpsketch._driver import subspace
 from sklearn_lpsketch._solvers.loss import Loss
-from sklearn_lpsketch._solvers.problem import Design, Problem
+from sklearn_lpsketch._solvers.problem import Design, Problem, Solution
 from sklearn_lpsketch._stages.certificate import certify
 
 
@@ -26,11 +26,17 @@ def problems(draw):
         "rare": lambda: np.arange(n) == rng.integers(n),
         "constant": lambda: np.ones(n),
     }
-    X = np.array([columns[draw(st.sampled_from(list(columns)))]() for _ in range(d)], float).T
+    X = np.array(
+        [columns[draw(st.sampled_from(list(columns)))]() for _ in range(d)], float
+    ).T
     noise = rng.standard_t(2, n) * (rng.random(n) < draw(st.sampled_from([0, 0.3, 1])))
     y = X @ rng.integers(-2, 3, d) + noise
     y = y.round() if draw(st.booleans()) else y
-    weight = draw(st.sampled_from([np.ones(n), 10 ** rng.uniform(-2, 2, n), np.arange(1, n + 1) % 3]))
+    weight = draw(
+        st.sampled_from(
+            [np.ones(n), 10 ** rng.uniform(-2, 2, n), np.arange(1, n + 1) % 3]
+        )
+    )
     return sp.csr_array(X) if draw(st.booleans()) else X, y, weight
 
 
@@ -51,10 +57,17 @@ def problems(draw):
 def test_the_invariant(problem, loss, eps, alpha, intercept, size, seed):
     X, y, weight = problem
     model = make_model(
-        loss, eps=eps, alpha=alpha, fit_intercept=intercept, sample_size=size, random_state=seed
+        loss,
+        eps=eps,
+        alpha=alpha,
+        fit_intercept=intercept,
+        sample_size=size,
+        random_state=seed,
     ).fit(X, y, weight)
     rounding = objective(loss, np.full(len(y), 1e-11), weight)
-    assert_certified(model, optimum(loss, X, y, weight, alpha, intercept)[0], atol=rounding)
+    assert_certified(
+        model, optimum(loss, X, y, weight, alpha, intercept)[0], atol=rounding
+    )
     attained = objective(loss, y - model.predict(X), weight, model.coef_, alpha)
     assert model.objective_ == pytest.approx(attained, rel=1e-9, abs=rounding)
 
@@ -87,8 +100,10 @@ def test_small_workloads(name, small_blocks):
 @pytest.mark.parametrize("loss", [1, 1.5, 2, ("quantile", 0.8)], ids=str)
 def test_a_sketch_that_loses_a_direction_is_repaired(loss, tall, monkeypatch):
     embed = subspace.embed
-    monkeypatch.setattr(subspace, "embed", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1])
-    model = make_model(loss).fit(*tall)
+    monkeypatch.setattr(
+        subspace, "embed", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1]
+    )
+    model = make_model(loss).fit(tall[0] * [1, 1e-30, 1, 1], tall[1])
     assert model.rank_ == 5
     assert_certified(model, optimum(loss, *tall)[0])
 
@@ -112,7 +127,7 @@ def test_any_dual_gives_a_true_bound(p, tall, rng):
     problem = Problem(Design(A), y, np.ones(300), Loss(p))
     value = objective(p, y) ** p / p
     for dual in (np.sign(y), 5 * y, rng.uniform(-1, 1, 300)):
-        certificate = certify(problem, dual, value)
+        certificate = certify(problem, Solution(np.zeros(5), dual), value)
         bound = value - certificate.excess(np.zeros(5)) - certificate.charge
         assert bound <= optimum(p, A[:, 1:], y)[0] ** p / p
 
@@ -120,7 +135,8 @@ def test_any_dual_gives_a_true_bound(p, tall, rng):
 def test_a_band_that_misses_a_direction_proves_nothing():
     design = Design(np.c_[np.ones(4), np.zeros(4)])
     problem = Problem(design, np.arange(4.0), np.ones(4), Loss(), pull=np.array([0, 3.0]))
-    assert certify(problem, np.array([-1.0, -1, 1, 1]), 10.0).charge == np.inf
+    solution = Solution(np.zeros(2), np.array([-1.0, -1, 1, 1]))
+    assert certify(problem, solution, 10.0).charge == np.inf
 
 
 @pytest.mark.parametrize("loss", [1, 1.5], ids=str)
@@ -130,4 +146,6 @@ def test_running_out_of_passes_warns_and_keeps_a_true_bound(loss, tall):
     best = optimum(loss, *tall)[0]
     assert model.n_iter_ == 1
     assert model.lower_bound_ <= best <= model.objective_ < 1.5 * best
-    assert model.objective_ == pytest.approx(objective(loss, tall[1] - model.predict(tall[0])))
+    assert model.objective_ == pytest.approx(
+        objective(loss, tall[1] - model.predict(tall[0]))
+    )

@@ -50,10 +50,16 @@ CONTAINERS = {
     "list": np.ndarray.tolist,
     "pandas": pd.DataFrame,
     "pandas mixed": lambda X: pd.DataFrame(X).astype({0: bool, 1: "int16", 2: object}),
-    "pandas nullable": lambda X: pd.DataFrame(X).astype({0: "boolean", 1: "Int8", 2: "Float64"}),
-    "pandas arrow": lambda X: pd.DataFrame(X).astype({0: "bool[pyarrow]", 1: "int64[pyarrow]"}),
+    "pandas nullable": lambda X: pd.DataFrame(X).astype(
+        {0: "boolean", 1: "Int8", 2: "Float64"}
+    ),
+    "pandas arrow": lambda X: pd.DataFrame(X).astype(
+        {0: "bool[pyarrow]", 1: "int64[pyarrow]"}
+    ),
     "pandas sparse": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(float, 0)),
-    "polars": lambda X: pl.DataFrame(X).cast({"column_0": pl.Boolean, "column_1": pl.Int8}),
+    "polars": lambda X: pl.DataFrame(X).cast(
+        {"column_0": pl.Boolean, "column_1": pl.Int8}
+    ),
     "csr_matrix": sp.csr_matrix,
     "sparse float32": lambda X: sp.csr_array(X, dtype=np.float32),
     "sparse bool": lambda X: sp.csr_array(X, dtype=bool),
@@ -93,7 +99,14 @@ def test_same_answer(name, binary, small_blocks):
 
 @pytest.mark.parametrize(
     "convert",
-    [list, pd.Series, pl.Series, read_only, np.float32, lambda v: pd.Series(v, dtype="Int64")],
+    [
+        list,
+        pd.Series,
+        pl.Series,
+        read_only,
+        np.float32,
+        lambda v: pd.Series(v, dtype="Int64"),
+    ],
 )
 def test_containers_of_targets_and_weights(convert, binary):
     X, y, weight = binary[0], binary[1].round(), np.arange(1_500.0) % 3
@@ -103,7 +116,10 @@ def test_containers_of_targets_and_weights(convert, binary):
 
 @pytest.mark.parametrize("size", [300, "auto"])
 def test_the_callers_arrays_are_unchanged(size, binary):
-    X, y = unsorted_duplicates(np.c_[binary[0], binary[0][:, 0], binary[1] + 1e7]), binary[1]
+    X, y = (
+        unsorted_duplicates(np.c_[binary[0], binary[0][:, 0], binary[1] + 1e7]),
+        binary[1],
+    )
     weight = np.arange(1_500.0) % 3
     arrays = [X.data, X.indices, X.indptr, y, weight]
     for array in arrays:
@@ -111,7 +127,9 @@ def test_the_callers_arrays_are_unchanged(size, binary):
     before = [array.copy() for array in arrays]
     make_model(1, sample_size=size).fit(X, y, weight).predict(X)
     make_model(1.5, sample_size=size).partial_fit(X, y, weight)
-    for array, original in zip([X.data, X.indices, X.indptr, y, weight], before, strict=True):
+    for array, original in zip(
+        [X.data, X.indices, X.indptr, y, weight], before, strict=True
+    ):
         assert_array_equal(array, original)
 
 

@@ -30,14 +30,22 @@ def unknown_lengths(values, chunks):
 
 LAYOUTS = {
     "plain": lambda X, y, w: (da.from_array(X, (1_500, -1)), y, w),
-    "chunked columns": lambda X, y, w: (da.from_array(X, (3_000, 3)), da.from_array(y, 3_000), w),
+    "chunked columns": lambda X, y, w: (
+        da.from_array(X, (3_000, 3)),
+        da.from_array(y, 3_000),
+        w,
+    ),
     "all different": lambda X, y, w: (
         da.from_array(X, ((0, 1, 4_999, 0, 3_000), -1)),
         da.from_array(y, ((2_500, 0, 5_500),)),
         da.from_array(w, 1_700),
     ),
     "unknown": lambda X, y, w: (unknown_lengths(X, 3_000), unknown_lengths(y, 1_900), w),
-    "sparse": lambda X, y, w: (da.from_array(X, (3_000, 2)).map_blocks(sp.csr_matrix), y, w),
+    "sparse": lambda X, y, w: (
+        da.from_array(X, (3_000, 2)).map_blocks(sp.csr_matrix),
+        y,
+        w,
+    ),
     "frames": lambda X, y, w: (
         dd.from_pandas(pd.DataFrame(X), npartitions=3),
         dd.from_pandas(pd.Series(y), npartitions=5),
@@ -49,7 +57,14 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     ("loss", "options"),
-    [(1, {}), (1, {"eps": 0}), (1.5, {}), (2, {}), (("q", [0.2, 0.7]), {}), (1, {"certify": False})],
+    [
+        (1, {}),
+        (1, {"eps": 0}),
+        (1.5, {}),
+        (2, {}),
+        (("q", [0.2, 0.7]), {}),
+        (1, {"certify": False}),
+    ],
     ids=str,
 )
 def test_regressors(loss, options, layout, tall, rng):
@@ -72,7 +87,9 @@ def test_transformers_and_samplers(layout, tall):
         embedding = kind(1.5, sketch_size=20, random_state=0)
         sketch = sp.csr_array(embedding.fit_transform(lazy_X)).toarray()
         assert_allclose(sketch, embedding.fit_transform(X), atol=1e-8)
-        assert_allclose(embedding.apply(lazy_y, start=3), embedding.apply(y, start=3), atol=1e-8)
+        assert_allclose(
+            embedding.apply(lazy_y, start=3), embedding.apply(y, start=3), atol=1e-8
+        )
     sampler = lp.LpRowSampler(sample_size=300, random_state=0)
     assert_array_equal(sampler.fit(lazy_X, lazy_y).indices_, sampler.fit(X, y).indices_)
     assert_allclose(sampler.apply(lazy_y), sampler.apply(y))
@@ -150,7 +167,7 @@ def test_a_worker_that_ends_in_mid_fit(cluster, tall, tmp_path):
     test_process = os.getpid()
 
     def read_or_end_worker(folder, chunk):
-        """On the fourth read of this chunk, which is during refinement, end the process."""
+        """End the process on the fourth read, which is during refinement."""
         reads = len(list(folder.iterdir()))
         (folder / str(reads)).write_text(str(os.getpid()))
         if reads == 3 and os.getpid() != test_process:

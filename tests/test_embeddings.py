@@ -11,7 +11,11 @@ from scipy import stats
 from sklearn.decomposition import TruncatedSVD
 from sklearn.pipeline import make_pipeline
 
-from sklearn_lpsketch import DenseEmbeddingTransformer, SparseEmbeddingTransformer, stable_rvs
+from sklearn_lpsketch import (
+    DenseEmbeddingTransformer,
+    SparseEmbeddingTransformer,
+    stable_rvs,
+)
 
 KINDS = [SparseEmbeddingTransformer, DenseEmbeddingTransformer]
 FALSE_ALARM = 1e-3  # for each statistical assertion
@@ -93,7 +97,9 @@ def test_sparse_input_gives_a_sparse_sketch(kind, size, rng):
 
 def test_before_truncated_svd(rng):
     A = rng.standard_normal((20_000, 6)) * [9, 5, 1, 1, 1, 1]
-    pipeline = make_pipeline(SparseEmbeddingTransformer(2, random_state=0), TruncatedSVD(2)).fit(A)
+    pipeline = make_pipeline(
+        SparseEmbeddingTransformer(2, random_state=0), TruncatedSVD(2)
+    ).fit(A)
     exact = np.linalg.svd(A, compute_uv=False)[:2]
     assert_allclose(pipeline[-1].singular_values_, exact, rtol=0.1)
 

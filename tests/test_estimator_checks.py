@@ -1,7 +1,7 @@
 """scikit-learn's own conformance suite."""
 
 import pytest
-from sklearn.linear_model import HuberRegressor, Ridge
+from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     check_global_output_transform_pandas,
@@ -38,7 +38,7 @@ DEFAULTS = [
     DenseEmbeddingTransformer(1.5),
     LpRowSampler(),
     CoresetRegressor(Ridge()),
-    CoresetRegressor(HuberRegressor(max_iter=1000), sampler=LpRowSampler(random_state=0)),
+    CoresetRegressor(SketchedLpRegressor(1.5), sampler=LpRowSampler(random_state=0)),
 ]
 
 
@@ -53,7 +53,9 @@ def test_defaults(estimator, check):
         SketchedLpRegressor(1, sample_size=16, eps=0),
         SketchedLpRegressor(1.5, sample_size=16, eps=0),
         SketchedLpRegressor(2, sample_size=16),
-        SketchedQuantileRegressor(0.6, sample_size=16, eps=0, n_rounds=2, conditioning="qr"),
+        SketchedQuantileRegressor(
+            0.6, sample_size=16, eps=0, n_rounds=2, conditioning="qr"
+        ),
         LpRowSampler(sample_size=8),
     ]
 )

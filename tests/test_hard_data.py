@@ -12,18 +12,24 @@ KINKED = [1, ("quantile", 0.3)]
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
-@pytest.mark.parametrize(("n", "size"), [(60, "auto"), (2_500, 200)], ids=["small", "tall"])
+@pytest.mark.parametrize(
+    ("n", "size"), [(60, "auto"), (2_500, 200)], ids=["small", "tall"]
+)
 @pytest.mark.parametrize("make", CASES)
 def test_loss_and_bound(make, n, size, loss, rng):
     case = make(rng, n)
     best = optimum(loss, *(case.plain or (case.X, case.y)), case.weight)[0]
     rounding = objective(loss, np.full(n, 1e-12), case.weight)
     for eps in (0.01, 0):
-        model = make_model(loss, eps=eps, sample_size=size).fit(case.X, case.y, case.weight)
+        model = make_model(loss, eps=eps, sample_size=size).fit(
+            case.X, case.y, case.weight
+        )
         assert_certified(model, best, case.rtol, rounding)
         assert model.sample_size_ < 300 or loss == 2
         attained = objective(loss, case.y - model.predict(case.X), case.weight)
-        assert model.objective_ == pytest.approx(attained, rel=10 * case.rtol, abs=rounding)
+        assert model.objective_ == pytest.approx(
+            attained, rel=10 * case.rtol, abs=rounding
+        )
 
 
 @pytest.mark.parametrize("p", [1 + 1e-9, 1.001, 1.05, 1.2, 1.999])
@@ -51,7 +57,9 @@ def test_awkward_shapes(shape, loss, rng):
 @pytest.mark.parametrize("n", [20, 3_000])
 def test_a_matrix_of_zeros(n, loss, rng):
     y = rng.standard_normal(n)
-    model = make_model(loss, fit_intercept=False, sample_size=200).fit(np.zeros((n, 2)), y)
+    model = make_model(loss, fit_intercept=False, sample_size=200).fit(
+        np.zeros((n, 2)), y
+    )
     assert_certified(model, objective(loss, y))
     assert (model.rank_, *model.coef_) == (0, 0, 0)
 
@@ -97,12 +105,16 @@ def test_shifting_and_rescaling(n, eps, loss, tall):
     plain = make_model(loss, eps=eps).fit(X, y)
     moved = make_model(loss, eps=eps).fit(X * scale + shift, 1e-5 * y + 2)
     assert_allclose(moved.coef_ * scale * 1e5, plain.coef_, atol=1e-5)
-    assert_allclose((moved.predict(X * scale + shift) - 2) * 1e5, plain.predict(X), atol=1e-4)
+    assert_allclose(
+        (moved.predict(X * scale + shift) - 2) * 1e5, plain.predict(X), atol=1e-4
+    )
     assert moved.objective_ == pytest.approx(1e-5 * plain.objective_, rel=1e-6)
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
-@pytest.mark.parametrize(("y_scale", "weight"), [(1e-250, 1.0), (1e250, 1.0), (1.0, 1e-200)])
+@pytest.mark.parametrize(
+    ("y_scale", "weight"), [(1e-250, 1.0), (1e250, 1.0), (1.0, 1e-200)]
+)
 def test_extreme_units(y_scale, weight, loss, tall):
     X, y = tall
     plain = make_model(loss, eps=0).fit(X, y)

@@ -23,7 +23,9 @@ def test_grid_search_in_processes_and_pickling(tall):
     pipeline.set_params(sketchedlpregressor__sample_size=300)
     search = GridSearchCV(pipeline, grid, n_jobs=2, cv=2, error_score="raise").fit(*tall)
     assert search.cv_results_["mean_test_score"].min() > 0.5
-    assert_array_equal(pickle.loads(pickle.dumps(search)).predict(tall[0]), search.predict(tall[0]))
+    assert_array_equal(
+        pickle.loads(pickle.dumps(search)).predict(tall[0]), search.predict(tall[0])
+    )
 
 
 @pytest.mark.parametrize("p", [1, 1.5])
@@ -41,9 +43,13 @@ def test_every_way_of_conditioning(n_rounds, conditioning, p):
 def test_against_scikit_learn(quantile, alpha, size, tall, rng):
     X, y, weight = tall[0][:600], tall[1][:600], rng.random(600)
     theirs = QuantileRegressor(quantile=quantile, alpha=alpha).fit(X, y, weight)
-    ours = make_model(("q", quantile), alpha=alpha, eps=0, sample_size=size).fit(X, y, weight)
+    ours = make_model(("q", quantile), alpha=alpha, eps=0, sample_size=size).fit(
+        X, y, weight
+    )
     residual = y - theirs.predict(X)
-    assert_certified(ours, objective(("q", quantile), residual, weight, theirs.coef_, alpha))
+    assert_certified(
+        ours, objective(("q", quantile), residual, weight, theirs.coef_, alpha)
+    )
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
     assert_array_equal(ours.coef_ == 0, theirs.coef_ == 0)
 
@@ -80,7 +86,9 @@ def test_several_targets(n, loss, tall):
     for k, y in enumerate(Y.T):
         alone = make_model(loss, eps=0).fit(X, y)
         assert_allclose(model.predict(X)[:, k], alone.predict(X), rtol=1e-7, atol=1e-5)
-        assert model.lower_bound_[k] == pytest.approx(alone.lower_bound_, abs=1e-9, rel=1e-8)
+        assert model.lower_bound_[k] == pytest.approx(
+            alone.lower_bound_, abs=1e-9, rel=1e-8
+        )
     assert make_model(loss).fit(X, Y[:, :1]).coef_.shape == (1, 4)
 
 
@@ -88,7 +96,9 @@ def test_several_targets(n, loss, tall):
 def test_a_list_of_quantiles(eps, tall):
     X, y = tall[0][:2_000], tall[1][:2_000]
     levels = [0.9, 0.1, 0.5, 0.52]
-    model = SketchedQuantileRegressor(levels, eps=eps, sample_size=200, random_state=0).fit(X, y)
+    model = SketchedQuantileRegressor(
+        levels, eps=eps, sample_size=200, random_state=0
+    ).fit(X, y)
     best = np.array([optimum(("q", level), X, y)[0] for level in levels])
     assert np.all(model.lower_bound_ <= best * (1 + 1e-12))
     assert np.all(model.objective_ <= best * (1 + max(eps, 1e-9)))
@@ -99,7 +109,9 @@ def test_a_list_of_quantiles(eps, tall):
     assert np.any(raw[:, 2] > raw[:, 3])
     assert_allclose(model.predict(far)[:, [1, 2, 3, 0]], np.sort(raw, axis=1))
 
-    scores = [d2_pinball_score(y, model.predict(X)[:, k], alpha=q) for k, q in enumerate(levels)]
+    scores = [
+        d2_pinball_score(y, model.predict(X)[:, k], alpha=q) for k, q in enumerate(levels)
+    ]
     assert model.score(X, y) == pytest.approx(np.mean(scores))
     assert_allclose((y[:, None] < model.predict(X)).mean(axis=0), levels, atol=0.03)
 
@@ -117,7 +129,10 @@ def test_the_papers_algorithm_is_usually_within_eps(name, loss):
     """At a true failure rate of 2%, 3 of 20 fail once in 140 trials."""
     X, y = UNCERTIFIED[name]()
     best = make_model(loss, eps=0).fit(X, y).lower_bound_
-    fits = [make_model(loss, eps=0.02, certify=False, random_state=k).fit(X, y) for k in range(20)]
+    fits = [
+        make_model(loss, eps=0.02, certify=False, random_state=k).fit(X, y)
+        for k in range(20)
+    ]
     assert sum(fit.objective_ > 1.02 * best for fit in fits) <= 2
     assert fits[0].sample_size_ < len(y) / 4
     assert fits[0].objective_ == pytest.approx(objective(loss, y - fits[0].predict(X)))

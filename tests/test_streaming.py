@@ -22,7 +22,9 @@ def test_columns_that_appear_late(loss):
     """At a true failure rate of 1%, 2 of 10 fail once in 230 trials."""
     X, y = workloads.skewed(40_000, 10, growth=1.6)
     best = make_model(loss, eps=0).fit(X, y).lower_bound_
-    fits = [feed(make_model(loss, eps=0.03, random_state=k), X, y, 4_000) for k in range(10)]
+    fits = [
+        feed(make_model(loss, eps=0.03, random_state=k), X, y, 4_000) for k in range(10)
+    ]
     assert sum(objective(loss, y - fit.predict(X)) > 1.03 * best for fit in fits) <= 1
     assert np.isnan([fits[0].objective_, fits[0].lower_bound_, fits[0].gap_]).all()
 
@@ -30,7 +32,9 @@ def test_columns_that_appear_late(loss):
 def test_state_stops_growing():
     X, y = workloads.dense(100_000, 3)
     early = len(pickle.dumps(feed(make_model(1, eps=0.05), X[:5_000], y[:5_000], 5_000)))
-    assert len(pickle.dumps(feed(make_model(1, eps=0.05), X, y, 5_000))) <= 1.6 * early < 1e5
+    assert (
+        len(pickle.dumps(feed(make_model(1, eps=0.05), X, y, 5_000))) <= 1.6 * early < 1e5
+    )
 
 
 def test_a_short_stream_is_fitted_exactly(tall, rng):
@@ -44,7 +48,12 @@ def test_resuming_after_a_pickle_and_a_rejected_chunk(tall):
     X, y = tall
     model = feed(make_model(1, eps=0.1, random_state=None), X[:4_000], y[:4_000], 1_000)
     resumed = pickle.loads(pickle.dumps(model))
-    for chunk, cause in [((X * np.nan, y), "NaN"), ((X[:, :2], y), "features"), ((X, X), "targets"), ((X, y, 0 * y), "zero")]:
+    for chunk, cause in [
+        ((X * np.nan, y), "NaN"),
+        ((X[:, :2], y), "features"),
+        ((X, X), "targets"),
+        ((X, y, 0 * y), "zero"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             resumed.partial_fit(*chunk)
     for each in (model, resumed):

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 def blas_threads():
-    return [info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"]
+    return [
+        info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"
+    ]
 
 
 @pytest.mark.parametrize("n_jobs", [2, 5, -1])
@@ -51,15 +53,15 @@ def test_concurrent_fits_do_not_disturb_each_other(tall):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_pass_and_restores_everything(n_jobs, tall, monkeypatch):
-    before, sweep, calls = blas_threads(), Block.sweep, []
+    before, target, calls = blas_threads(), Block.target, []
 
     def interrupted(*arguments):
         calls.append(None)
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return sweep(*arguments)
+        return target(*arguments)
 
-    monkeypatch.setattr(Block, "sweep", interrupted)
+    monkeypatch.setattr(Block, "target", interrupted)
     model = make_model(1, n_jobs=n_jobs)
     with pytest.raises(KeyboardInterrupt):
         model.fit(*tall)

@@ -57,7 +57,10 @@ def losses() -> None:
         for name in ("dense", "onehot"):
             X, y = getattr(workloads, name)()
             nine = partial(SketchedQuantileRegressor(np.arange(1, 10) / 10).fit, X, y)
-            theirs = partial(LinearRegression().fit, X, y), partial(normal_equations, X, y)
+            theirs = (
+                partial(LinearRegression().fit, X, y),
+                partial(normal_equations, X, y),
+            )
             one, between, several, *squares = compare(
                 [fit(X, y), fit(X, y, 1.5), nine, fit(X, y, 2), *theirs], 5
             )
@@ -71,7 +74,9 @@ def containers() -> None:
     X, y = workloads.dense()
     kinds = {
         "DataFrame": pd.DataFrame(X),
-        "DataFrame of separate columns": pd.concat([pd.Series(c.copy()) for c in X.T], axis=1),
+        "DataFrame of separate columns": pd.concat(
+            [pd.Series(c.copy()) for c in X.T], axis=1
+        ),
         "Fortran order": np.asfortranarray(X),
         "float32": X.astype(np.float32),
     }
@@ -98,7 +103,14 @@ def growth() -> None:
             (dense,), peak = compare([fit(X, y)], 5), allocated(fit(X, y))
             X, y = workloads.onehot(n)
             (onehot,) = compare([fit(X, y)], 3)
-            yield f"{n:,}", dense, 1e9 * dense / (20 * n), peak / 1e6, onehot, 1e9 * onehot / X.nnz
+            yield (
+                f"{n:,}",
+                dense,
+                1e9 * dense / (20 * n),
+                peak / 1e6,
+                onehot,
+                1e9 * onehot / X.nnz,
+            )
 
     header = ["rows", "dense, d=20: s", "ns / nonzero", "MB", "onehot: s", "ns / nonzero"]
     table("Growth with the rows", header, rows())
@@ -106,10 +118,20 @@ def growth() -> None:
 
 def width() -> None:
     def row(name: str, X: Any, y: Any, peer: str) -> Row:
-        default, exact = compare([fit(X, y), fit(X, y, eps=0)], 3 if X.shape[1] < 500 else 1)
+        default, exact = compare(
+            [fit(X, y), fit(X, y, eps=0)], 3 if X.shape[1] < 500 else 1
+        )
         other = run_solver(peer, X, y, cap=200)
         shown = other.failure or other.seconds
-        return name, f"{len(y):,} × {X.shape[1]:,}", default, exact, peer, shown, other.seconds / default
+        return (
+            name,
+            f"{len(y):,} × {X.shape[1]:,}",
+            default,
+            exact,
+            peer,
+            shown,
+            other.seconds / default,
+        )
 
     def rows() -> Iterator[Row]:
         for d in (10, 100, 300, 1_000):

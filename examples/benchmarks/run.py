@@ -30,7 +30,9 @@ def measure(name: str, X: Any, y: Any, cap: float) -> Outcome:
     runs = [run_solver(name, X, y, cap)]
     if runs[0].seconds < QUICK:
         runs += [run_solver(name, X, y, cap) for _ in range(2)]
-    finished = sorted((run for run in runs if not run.failure), key=lambda run: run.seconds)
+    finished = sorted(
+        (run for run in runs if not run.failure), key=lambda run: run.seconds
+    )
     return finished[(len(finished) - 1) // 2] if finished else runs[0]
 
 
@@ -44,7 +46,13 @@ def against_peers(problem: str, cap: float) -> dict[str, float]:
     rows = (
         (name, o.failure, "", "", "")
         if o.failure
-        else (name, o.seconds, fastest / o.seconds, o.loss / optimum - 1, round(o.peak_bytes / 1e6, 0))
+        else (
+            name,
+            o.seconds,
+            fastest / o.seconds,
+            o.loss / optimum - 1,
+            round(o.peak_bytes / 1e6, 0),
+        )
         for name, o in outcomes.items()
     )
     table(problem, ["solver", "s", "× fastest peer", "excess loss", "peak MB"], rows)
@@ -74,13 +82,17 @@ def stages(problems: list[str]) -> None:
                 means = (statistics.mean(run[name] for run in runs) for name in names)
                 yield problem, eps, 1e3 * unit, *(round(mean / unit, 1) for mean in means)
 
-    table("Our time, in multiples of X @ v", ["problem", "eps", "X @ v ms", *names], rows())
+    table(
+        "Our time, in multiples of X @ v", ["problem", "eps", "X @ v ms", *names], rows()
+    )
 
 
 def main() -> None:
     others = ["embeddings", "losses", "containers", "small", "growth", "width", "memory"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of peers, stages, {', '.join(others)}")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of peers, stages, {', '.join(others)}"
+    )
     parser.add_argument("--problems", nargs="+", default=list(workloads.L1_OPTIMUM))
     parser.add_argument("--cap", type=float, default=45, help="seconds for each peer")
     parser.add_argument("--save", type=Path, help="a JSON file for chart.py")

@@ -32,7 +32,9 @@ def compare(functions: Sequence[Callable[[], Any]], repeats: int = 7) -> list[fl
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print a Markdown table, each row as soon as it is measured."""
-    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    print(
+        f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True
+    )
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)

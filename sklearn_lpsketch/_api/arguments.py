@@ -23,7 +23,11 @@ def real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> fl
 
 
 def integer(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+    if (
+        isinstance(value, Integral)
+        and not isinstance(value, bool)
+        and int(value) >= least
+    ):
         return int(value)
     raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
 

@@ -26,7 +26,9 @@ def as_matrix(X: Any, name: str = "X", least_rows: int = 1) -> Matrix:
 def as_targets(y: Any) -> Array:
     """Return finite targets in float64, with one or two dimensions."""
     if y is None:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None."
+        )
     return _as_finite(y, "y")
 
 
@@ -53,7 +55,9 @@ def require_same_length(n_rows: int, **others: Any) -> None:
 
 
 def is_table(data: Any) -> bool:
-    return _is_instance(data, "pandas", "DataFrame") or _is_instance(data, "polars", "DataFrame")
+    return _is_instance(data, "pandas", "DataFrame") or _is_instance(
+        data, "polars", "DataFrame"
+    )
 
 
 def is_dask(data: Any) -> bool:
@@ -66,7 +70,9 @@ def _is_instance(data: Any, module: str, name: str) -> bool:
 
 def _check(data: Any, name: str, **options: Any) -> Any:
     if np.ma.is_masked(data):
-        raise ValueError(f"{name} has masked entries, which are missing values. {_DROP_OR_IMPUTE}")
+        raise ValueError(
+            f"{name} has masked entries, which are missing values. {_DROP_OR_IMPUTE}"
+        )
     checked = check_array(data, ensure_all_finite=False, input_name=name, **options)
     if checked.dtype.kind == "O":  # a list with None, or with integers beyond 64 bits
         return checked.astype(np.float64)
@@ -97,11 +103,17 @@ def _from_table(table: Any, name: str) -> Matrix:
     kinds = set(table.dtypes)
     if all(getattr(kind, "fill_value", None) == 0 for kind in kinds):
         return table.sparse.to_coo()
-    if len(kinds) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "biuf":
+    if (
+        len(kinds) == 1
+        and isinstance(kind := kinds.pop(), np.dtype)
+        and kind.kind in "biuf"
+    ):
         head = table.iloc[:1]
         if np.may_share_memory(head.to_numpy(), head.iloc[:, 0].to_numpy()):
             return table.to_numpy()  # one block, so this is a view
-    return Columns([_from_pandas(c, f"Column {key!r} of {name}") for key, c in table.items()])
+    return Columns(
+        [_from_pandas(c, f"Column {key!r} of {name}") for key, c in table.items()]
+    )
 
 
 def _from_pandas(column: Any, name: str) -> Array:
@@ -113,7 +125,13 @@ def _from_pandas(column: Any, name: str) -> Array:
     if kind.kind in "biuf":
         return column.to_numpy(getattr(kind, "numpy_dtype", np.float64))
     content = sys.modules["pandas"].api.types.infer_dtype(column.astype(object))
-    if content not in {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}:
+    if content not in {
+        "integer",
+        "floating",
+        "mixed-integer-float",
+        "boolean",
+        "decimal",
+    }:
         raise _not_numeric(name, f"{content} values")
     return column.to_numpy(np.float64)
 

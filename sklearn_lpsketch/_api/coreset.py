@@ -78,13 +78,20 @@ class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self : object
             The fitted estimator.
         """
-        if not (hasattr(self.estimator, "fit") and has_fit_parameter(self.estimator, "sample_weight")):
+        if not (
+            hasattr(self.estimator, "fit")
+            and has_fit_parameter(self.estimator, "sample_weight")
+        ):
             raise ValueError(
-                f"estimator must have a fit that takes sample_weight, got {self.estimator!r}."
+                f"estimator must accept sample_weight in fit, got {self.estimator!r}."
             )
         if not isinstance(self.sampler, LpRowSampler | None):
-            raise ValueError(f"sampler must be an LpRowSampler or None, got {self.sampler!r}.")
-        sampler = LpRowSampler(random_state=0) if self.sampler is None else clone(self.sampler)
+            raise ValueError(
+                f"sampler must be an LpRowSampler or None, got {self.sampler!r}."
+            )
+        sampler = (
+            LpRowSampler(random_state=0) if self.sampler is None else clone(self.sampler)
+        )
         with arguments.unchanged_on_failure(self):
             inputs = read_inputs(X, y, sample_weight, needs_y=True)
             check_features(self, X, inputs.storage.shape[1], reset=True)

@@ -25,7 +25,9 @@ def read_dask(X: Any, y: Any, sample_weight: Any, first: int) -> tuple[DaskStora
         y = as_targets(y)
     if not is_dask(sample_weight) and not np.isscalar(sample_weight):
         sample_weight = as_weights(sample_weight, len(chunks))
-    targets, weights = (Chunks.of(a, _join_columns) if is_dask(a) else a for a in (y, sample_weight))
+    targets, weights = (
+        Chunks.of(a, _join_columns) if is_dask(a) else a for a in (y, sample_weight)
+    )
     require_same_length(
         len(chunks), y=targets, sample_weight=None if np.isscalar(weights) else weights
     )
@@ -44,7 +46,9 @@ def dask_width(X: Any) -> int:
         raise ValueError(f"Expected 2D input, got {X.ndim}D input instead. Reshape it.")
     width = len(X.columns) if hasattr(X, "columns") else X.shape[1]
     if not width > 0:
-        raise ValueError(f"The number of columns must be known and positive, not {width}.")
+        raise ValueError(
+            f"The number of columns must be known and positive, not {width}."
+        )
     return int(width)
 
 
@@ -60,7 +64,9 @@ def map_rows(function: Callable[[Any], Array], X: Any, row_shape: tuple[int, ...
     return da.concatenate(parts)
 
 
-def _map_chunk(function: Callable[[Any], Array], row_shape: tuple[int, ...], piece: Any) -> Array:
+def _map_chunk(
+    function: Callable[[Any], Array], row_shape: tuple[int, ...], piece: Any
+) -> Array:
     return function(piece) if piece.shape[0] else np.empty((0, *row_shape))
 
 

@@ -51,7 +51,10 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         self : object
             The fitted transformer.
         """
-        with arguments.unchanged_on_failure(self), open_rows(self._fix(X), self.n_jobs) as rows:
+        with (
+            arguments.unchanged_on_failure(self),
+            open_rows(self._fix(X), self.n_jobs) as rows,
+        ):
             scan_for_non_finite(rows)
         return self
 
@@ -125,8 +128,8 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
             stop = start + storage.shape[0]
             if self.is_identity_ and stop > self.sketch_size_:
                 raise ValueError(
-                    f"Π is the identity on the {self.sketch_size_} rows seen by fit, but M "
-                    f"reaches row {stop}. Set sketch_size to sketch any number of rows."
+                    f"Π is the identity on the {self.sketch_size_} rows seen by fit, "
+                    f"but M reaches row {stop}. Set sketch_size to sketch any number."
                 )
             sketch = self._multiply(storage, self.sketch_size_)
         return sketch[:, 0] if is_flat else _like(M, sketch)
@@ -156,7 +159,11 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         sketch = _like(X, self._multiply(storage, storage.shape[0]))
         output = getattr(self, "_sklearn_output_config", {}).get("transform")
         wants_pandas = (output or get_config()["transform_output"]) == "pandas"
-        if wants_pandas and is_table(X) and not (self.is_identity_ or sp.issparse(sketch)):
+        if (
+            wants_pandas
+            and is_table(X)
+            and not (self.is_identity_ or sp.issparse(sketch))
+        ):
             import pandas
 
             return pandas.DataFrame(sketch)  # set_output would give it the index of X
@@ -169,4 +176,6 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
 
 
 def _like(original: Any, sketch: Matrix) -> Any:
-    return sp.csr_matrix(sketch) if is_sparse(sketch) and sp.isspmatrix(original) else sketch
+    return (
+        sp.csr_matrix(sketch) if is_sparse(sketch) and sp.isspmatrix(original) else sketch
+    )

@@ -209,7 +209,9 @@ def embedding_distortion(
         require_finite(rows, sketch, name="sketch")
     with _rows(X, n_jobs) as rows:
         if sketch.shape[1] != rows.width:
-            raise ValueError(f"sketch has {sketch.shape[1]} columns, but X has {rows.width}.")
+            raise ValueError(
+                f"sketch has {sketch.shape[1]} columns, but X has {rows.width}."
+            )
         return distortion(rows, sketch, p, seed)
 
 
@@ -255,10 +257,15 @@ def low_rank_approximation(
     >>> low_rank_approximation(np.diag([3.0, 1.0, 2.0]), rank=2)[1].round(6)
     array([3., 2.])
     """
-    rank, eps = arguments.integer("rank", rank), arguments.real("eps", eps, 0, np.inf, "()")
+    rank, eps = (
+        arguments.integer("rank", rank),
+        arguments.real("eps", eps, 0, np.inf, "()"),
+    )
     with _rows(X, n_jobs) as rows:
         if rank > min(rows.storage.shape):
-            raise ValueError(f"rank={rank} is above what X's shape {rows.storage.shape} allows.")
+            raise ValueError(
+                f"rank={rank} is above what X's shape {rows.storage.shape} allows."
+            )
         return approximate(rows, rank, eps, arguments.seed(random_state))
 
 

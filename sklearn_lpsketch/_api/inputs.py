@@ -18,7 +18,14 @@ class Inputs:
     is_y_flat: bool
 
 
-def read_inputs(X: Any, y: Any = None, sample_weight: Any = None, *, needs_y: bool = False, start: int = 0) -> Inputs:
+def read_inputs(
+    X: Any,
+    y: Any = None,
+    sample_weight: Any = None,
+    *,
+    needs_y: bool = False,
+    start: int = 0,
+) -> Inputs:
     """Check and wrap the input. Dask chunks are checked as they are read."""
     if is_dask(X):
         from .dask_inputs import read_dask
@@ -32,7 +39,9 @@ def read_inputs(X: Any, y: Any = None, sample_weight: Any = None, *, needs_y: bo
     y = as_targets(y) if needs_y or y is not None else np.empty((n_rows, 0))
     weight = as_weights(sample_weight, n_rows)
     require_same_length(n_rows, y=y, sample_weight=weight)
-    return Inputs(MemoryStorage(X, y[:, None] if y.ndim == 1 else y, weight, start), y.ndim == 1)
+    return Inputs(
+        MemoryStorage(X, y[:, None] if y.ndim == 1 else y, weight, start), y.ndim == 1
+    )
 
 
 def as_two_dimensional(data: Any) -> tuple[Any, bool]:

@@ -92,25 +92,31 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
             The fitted estimator. After an error it is left as it was.
         """
         plan = self._plan()
-        with progress(self, "fit", X, y) as observer, arguments.unchanged_on_failure(self):
+        with (
+            progress(self, "fit", X, y) as observer,
+            arguments.unchanged_on_failure(self),
+        ):
             inputs = self._read(X, y, sample_weight, reset=True)
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 model = fit_linear_models(rows, plan)
             if plan.certify and not model.is_proved.all():
                 warnings.warn(
-                    f"The fit proved a gap of {model.gap.max():.3g}, not eps={plan.eps:g}, "
-                    f"in {model.n_passes} passes. Its best coefficients are kept and "
-                    "lower_bound_ holds. Raise max_iter or sample_size.",
+                    f"The fit proved a gap of {model.gap.max():.3g}, not "
+                    f"eps={plan.eps:g}, in {model.n_passes} passes. Its best "
+                    "coefficients are kept and lower_bound_ holds. Raise max_iter or "
+                    "sample_size.",
                     ConvergenceWarning,
                     stacklevel=3,
                 )
             self._store(model, inputs)
-            vars(self).pop("_stream", None)
+            self._stream: dict[str, Any] | None = None
         return self
 
     @_UnlessExact
     @with_callbacks
-    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Add a chunk of rows to a weighted sample of all chunks, and fit that sample.
 
         The rows are not kept, so `objective_`, `lower_bound_` and `gap_` are NaN. `fit`
@@ -186,12 +192,16 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
         if not isinstance(self.verbose, bool):
             arguments.integer("verbose", self.verbose, 0)
         how = arguments.sampling(
-            losses[0].p, self.conditioning, self.n_rounds, self.random_state if seed is None else 0
+            losses[0].p,
+            self.conditioning,
+            self.n_rounds,
+            self.random_state if seed is None else 0,
         )
         return Plan(
             losses=losses,
             eps=eps,
-            alpha=self._loss_factor * arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
+            alpha=self._loss_factor
+            * arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
             fit_intercept=arguments.flag("fit_intercept", self.fit_intercept),
             certify=certify,
             sample_size=arguments.size("sample_size", self.sample_size),

@@ -46,7 +46,9 @@ def _predict_chunk(predict: Callable[[Block], Array], chunk: Any) -> Array:
     return _predict(predict, read_inputs(chunk).storage, n_jobs=1)
 
 
-def _predict(predict: Callable[[Block], Array], storage: Storage, n_jobs: int | None) -> Array:
+def _predict(
+    predict: Callable[[Block], Array], storage: Storage, n_jobs: int | None
+) -> Array:
     with open_rows(storage, n_jobs) as rows:
         predictions = rows.map("predict", predict)
         require_finite(rows, predictions)

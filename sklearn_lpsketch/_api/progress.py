@@ -60,4 +60,6 @@ def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observe
     yield observer
     observer.flush()
     if context is not None:
-        context.call_on_fit_task_end(estimator=estimator, X=X, y=y, reconstruction_attributes={})
+        context.call_on_fit_task_end(
+            estimator=estimator, X=X, y=y, reconstruction_attributes={}
+        )

@@ -145,7 +145,9 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         is_sorted = rearrange and np.ndim(levels) > 0
         return self._predict(X, np.argsort(levels, kind="stable") if is_sorted else None)
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return R² for one quantile, as scikit-learn does, and the mean D² for a list.
 
         D² is the share of a constant quantile's pinball loss that the model removes.
@@ -168,7 +170,9 @@ class SketchedQuantileRegressor(SketchedLinearModel):
             return float(super().score(X, y, sample_weight))
         scores = [
             d2_pinball_score(y, column, sample_weight=sample_weight, alpha=level)
-            for level, column in zip(self.quantile_, np.asarray(self.predict(X)).T, strict=True)
+            for level, column in zip(
+                self.quantile_, np.asarray(self.predict(X)).T, strict=True
+            )
         ]
         return float(np.mean(scores))
 
@@ -191,4 +195,6 @@ class SketchedQuantileRegressor(SketchedLinearModel):
     def _store(self, model: Model, inputs: Inputs) -> None:
         super()._store(model, inputs)
         levels = self._levels()
-        self.quantile_: Any = np.array(levels) if self._has_several_losses() else levels[0]
+        self.quantile_: Any = (
+            np.array(levels) if self._has_several_losses() else levels[0]
+        )

@@ -133,7 +133,9 @@ class LpRowSampler(BaseEstimator):
                     f"M has {len(rows):,} rows, but the sampler was fitted on "
                     f"{self.n_samples_fit_:,}."
                 )
-            sample = scale_rows(rows.gather(self.indices_).X, self.weights_ ** (1 / self.p_))
+            sample = scale_rows(
+                rows.gather(self.indices_).X, self.weights_ ** (1 / self.p_)
+            )
             require_finite(rows, sample)
         if is_flat:
             return sample[:, 0]
@@ -141,7 +143,9 @@ class LpRowSampler(BaseEstimator):
 
     def _draw(self, X: Any, storage: Storage, *, intercept: bool) -> Block:
         """Fit, and return the sampled rows as they are stored."""
-        how = arguments.sampling(self.p, self.conditioning, self.n_rounds, self.random_state)
+        how = arguments.sampling(
+            self.p, self.conditioning, self.n_rounds, self.random_state
+        )
         eps = arguments.real("eps", self.eps, 0, 1, "()")
         size = arguments.size("sample_size", self.sample_size)
         with (

@@ -32,24 +32,36 @@ def distortion(rows: Rows, sketch: Matrix, p: float, seed: int) -> tuple[float, 
         raise ValueError("X is all zeros, so it has no norms to compare with.")
     spanned = data.using(span.coordinates).rows
     whitening = Cholesky(spanned.run(Pass("Gram", partial(Block.gram, weight=None), add)))
-    basis = span.coordinates.expand(whitening.inverse_factor())  # A @ basis is orthonormal
+    basis = span.coordinates.expand(
+        whitening.inverse_factor()
+    )  # A @ basis is orthonormal
     image = sketch @ basis
-    padded = np.vstack([image, np.zeros((max(basis.shape[1] - len(image), 0), basis.shape[1]))])
+    padded = np.vstack(
+        [image, np.zeros((max(basis.shape[1] - len(image), 0), basis.shape[1]))]
+    )
     _, values, singular = np.linalg.svd(padded, full_matrices=False)
     least, greatest = float(values[-1]), float(values[0])
     if p < 2:
         # The coordinate axes are where the known bad cases lie.
-        axes = np.linalg.pinv(basis / np.linalg.norm(basis, axis=1, keepdims=True).clip(1e-300))
+        axes = np.linalg.pinv(
+            basis / np.linalg.norm(basis, axis=1, keepdims=True).clip(1e-300)
+        )
         draws = random.gaussian(seed, len(values), _RANDOM_STARTS)
-        least, greatest = _search(rows, basis, image, np.hstack([singular.T, axes, draws]).T, p)
+        least, greatest = _search(
+            rows, basis, image, np.hstack([singular.T, axes, draws]).T, p
+        )
     leak, terms = np.abs(sketch @ span.null), absolute(sketch) @ np.abs(span.null)
-    scale = (absolute(sketch) @ (1 / span.column_size)).max() * np.abs(span.null * span.column_size[:, None]).max(axis=0, initial=0)
+    scale = (absolute(sketch) @ (1 / span.column_size)).max() * np.abs(
+        span.null * span.column_size[:, None]
+    ).max(axis=0, initial=0)
     if np.any(leak > _ROUNDING * np.maximum(terms, scale)):
         greatest = np.inf
     return least, greatest
 
 
-def _search(rows: Rows, basis: Array, image: Array, starts: Array, p: float) -> tuple[float, float]:
+def _search(
+    rows: Rows, basis: Array, image: Array, starts: Array, p: float
+) -> tuple[float, float]:
     starts = starts[np.linalg.norm(starts, axis=1) > 1e-12]
     below = rows.run(Pass("norms", partial(_powers, starts @ basis.T, p), add))
     above = np.array([np.sum(np.abs(image @ start) ** p) for start in starts])
@@ -59,7 +71,10 @@ def _search(rows: Rows, basis: Array, image: Array, starts: Array, p: float) -> 
         slopes = rows.run(Pass("norms", partial(_power_slope, basis @ direction, p), add))
         slope_below = slopes @ basis
         slope_above = _slope(image @ direction, p) @ image
-        power_below, power_above = slope_below @ direction, max(slope_above @ direction, 1e-300)
+        power_below, power_above = (
+            slope_below @ direction,
+            max(slope_above @ direction, 1e-300),
+        )
         ratios.append((power_above / power_below) ** (1 / p))
         gradient = slope_above / power_above - slope_below / power_below
         return sign * np.log(ratios[-1]), sign * gradient

@@ -11,10 +11,10 @@ from operator import add
 import numpy as np
 
 from .._rows.block import Block
+from .._rows.frame import Frame
 from .._rows.matrix import Array, scale_columns, to_dense
 from .._rows.memory import MemoryStorage
 from .._rows.passes import Pass
-from .._rows.frame import Frame
 from .._rows.rows import Rows
 from .._stages.standardize import standardize
 from . import sizes
@@ -50,4 +50,6 @@ def fit_hyperplane(rows: Rows, plan: Plan) -> tuple[Array, float, float]:
 
 def _distances(normals: Array, offsets: Array, block: Block) -> Array:
     pairs = zip(normals, offsets, strict=True)
-    return np.array([np.abs(block.dot(normal) - offset).sum() for normal, offset in pairs])
+    return np.array(
+        [np.abs(block.dot(normal) - offset).sum() for normal, offset in pairs]
+    )

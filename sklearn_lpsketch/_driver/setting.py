@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,9 @@ class Setting:
     def tasks(self) -> list[Task]:
         plan = self.plan
         eps = 0.0 if self.is_sparsifying or plan.p == 2 else plan.eps
-        pairs = [(k, loss) for k in range(self.rows.storage.n_targets) for loss in plan.losses]
+        pairs = [
+            (k, loss) for k in range(self.rows.storage.n_targets) for loss in plan.losses
+        ]
         return [
             Task(
                 Goal(loss, eps),
@@ -94,15 +97,29 @@ class Setting:
 
     def solve(self, band: Band, tolerance: float) -> list[tuple[Task, Solution]]:
         """Solve every task on the band, each quantile starting from its neighbour."""
-        tasks = self.tasks
+        tasks, count = self.tasks, len(self.plan.losses)
+        order = np.argsort([loss.above for loss in self.plan.losses], kind="stable")
+        middle = int(np.argmin([abs(self.plan.losses[k].above - 1) for k in order]))
         solutions: dict[int, Solution] = {}
-        tilt = [task.goal.loss.above - 1 for task in tasks]
-        for number in np.argsort(np.abs(tilt), kind="stable"):
-            task, near = tasks[number], None
-            if done := [k for k in solutions if tasks[k].target == task.target]:
-                near = solutions[min(done, key=lambda k: abs(tilt[k] - tilt[number]))].coef
-            problem = band.inflated_problem(task.goal.loss, task.target)
-            solutions[number] = solve(problem, tolerance, near)
+
+        def solve_chain(chain: Array) -> None:
+            for near, number in pairwise(chain):
+                task, start = (
+                    tasks[number],
+                    solutions[near].coef if near in solutions else None,
+                )
+                problem = band.inflated_problem(task.goal.loss, task.target)
+                solutions[number] = solve(problem, tolerance, start)
+
+        firsts = range(0, len(tasks), count)
+        self.rows.each(
+            solve_chain, [np.repeat(first + order[middle], 2) for first in firsts]
+        )
+        if count > 1:
+            outwards = (order[middle:], order[middle::-1])
+            self.rows.each(
+                solve_chain, [first + side for first in firsts for side in outwards]
+            )
         return [(task, solutions[number]) for number, task in enumerate(tasks)]
 
     def trivial_model(self) -> Model:
@@ -119,7 +136,9 @@ class Setting:
         """Return the fits in the caller's units."""
         coefs = [self._expand(fit) for fit in fits]
         if self.is_sparsifying:
-            coefs = [self._zero_out(coef, fit) for coef, fit in zip(coefs, fits, strict=True)]
+            coefs = [
+                self._zero_out(coef, fit) for coef, fit in zip(coefs, fits, strict=True)
+            ]
             inverse = self.subspace.span.coordinates.invert
             fits = self.rows.run_together(
                 [
@@ -127,7 +146,9 @@ class Setting:
                     for task, fit, coef in zip(self.tasks, fits, coefs, strict=True)
                 ]
             )
-        return self._unscale(fits, coefs, size or int(np.sum(band.index < len(self.rows))))
+        return self._unscale(
+            fits, coefs, size or int(np.sum(band.index < len(self.rows)))
+        )
 
     def _is_intercept(self, coef: Array) -> Array:
         return np.arange(len(coef)) < self.plan.fit_intercept

@@ -44,7 +44,9 @@ def starting_sample_size(width: int, n_rows: int, least_side: float) -> int:
     with `n_rows` at 150 rows a column. Extreme quantiles need more.
     """
     per_column = min(max(1.2 * math.sqrt(n_rows / width), 30), 150)
-    return math.ceil(max(per_column * width, 2000) * min(max(0.2 / least_side, 1), 4))
+    return math.ceil(
+        max(per_column * width, 2000) * min((least_side * (2 - least_side)) ** -0.5, 4)
+    )
 
 
 def band_size(width: int, sample_size: int) -> int:

@@ -40,8 +40,12 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     """Return the reservoir that stands for `held` and `chunk`; neither is changed."""
     sizes.require_width(chunk.width)
     data = _spanning(chunk, plan)
-    size = plan.sample_size or sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
-    sizes.require_sample(min(size, len(chunk) + (held.n_rows if held else 0)), data.probe.stored_X)
+    size = plan.sample_size or sizes.final_sample_size(
+        data.rows.width, plan.eps, plan.least_side
+    )
+    sizes.require_sample(
+        min(size, len(chunk) + (held.n_rows if held else 0)), data.probe.stored_X
+    )
     seed = plan.sampling.seed_for(7 + (held.n_rows if held else 0))
     how = replace(plan.sampling, seed=seed, n_rounds=2, n_projections=_PROJECTIONS)
     X, y, weight = _stored(sample_subspace(data, _CHUNK_SAMPLES * size, how))

@@ -24,7 +24,7 @@ _SCORE_PROJECTIONS = 64
 
 
 def embedding_sample(rows: Rows, size: int | None, eps: float, how: Sampling) -> Sample:
-    """Return the sample that keeps the norms of the span of the rows and their targets."""
+    """Return a sample that keeps every norm in the span of ``[X y]``."""
     sizes.require_width(rows.storage.shape[1])
     data = standardize(rows).reframe(y_in_span=rows.storage.n_targets > 0)
     size = size or sizes.embedding_sample_size(data.rows.width, eps)
@@ -57,7 +57,9 @@ def _condition(
     sizes.require_width(rows.width)
     data = standardize(rows)
     size = sketch_size or sizes.sketch_size(rows.width)
-    is_second_round_whole = how.n_rounds == 2 and sizes.first_round_size(rows.width) >= len(rows)
+    is_second_round_whole = how.n_rounds == 2 and sizes.first_round_size(
+        rows.width
+    ) >= len(rows)
     if size >= len(rows) or is_second_round_whole:
         sizes.require_sample(len(rows), data.probe.stored_X)
         subspace = whole_subspace(data.rows, how.p)[0]

@@ -1,9 +1,8 @@
 """A block of rows: what a pass sees, and what sampling collects."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,9 +13,8 @@ from .matrix import (
     Array,
     Matrix,
     absolute,
-    cached_ranges,
+    chunks,
     compressed,
-    dot,
     is_sparse,
     row_range,
     scale_columns,
@@ -26,13 +24,6 @@ from .matrix import (
     take_rows,
     transpose,
 )
-
-
-class Sweep(NamedTuple):
-    residual: Array
-    dual: Array
-    pull: Array  # A.T @ dual
-    squared_norms: Any  # of the rows of A @ projection, if one was given
 
 
 @dataclass(frozen=True)
@@ -66,13 +57,28 @@ class Block:
     def X(self) -> Matrix:
         """The centred columns in float64, without the intercept."""
         if "X" not in self._cache:
-            X = _as_float64(self.stored_X)
-            if self.frame.centre is not None:
-                X = _subtract_centre(X, self.frame.centre)
-            if self.frame.y_in_span:
-                X = stack_columns([X, self.y])
-            self._cache["X"] = X
+            self._cache["X"] = self._convert(self.stored_X, slice(None))
         return self._cache["X"]
+
+    def pieces(self, n_products: int = 1) -> Iterator[tuple[slice, Matrix]]:
+        """Yield ranges of `X` that fit in cache, with so many products for each row."""
+        n_rows, width = self.stored_X.shape
+        if is_sparse(self.stored_X):
+            for part in chunks(n_rows, n_products, least=16384):
+                yield part, row_range(self.X, part.start, part.stop)
+            return
+        # Stacking a table's columns takes a call for each, so it is done in larger parts.
+        least = 64 if isinstance(self.stored_X, np.ndarray) else 8192
+        for part in chunks(n_rows, width + n_products, least):
+            yield part, self._convert(self.stored_X[part], part)
+
+    def _convert(self, stored: Matrix, part: slice) -> Matrix:
+        X, frame = _as_float64(stored), self.frame
+        if frame.centre is not None:
+            X = _subtract_centre(X, frame.centre)
+        if frame.y_in_span:
+            X = stack_columns([X, (self.stored_y[part] - frame.y_centre) / frame.y_scale])
+        return X
 
     @property
     def y(self) -> Array:
@@ -86,7 +92,9 @@ class Block:
         """Multiply by ``weight**power``; without weights, return `values` itself."""
         if self.stored_weight is None:
             return values
-        return values * (self.stored_weight / self.frame.weight_scale) ** power
+        weight = self.stored_weight / self.frame.weight_scale
+        weight *= weight >= self.frame.least_weight
+        return values * weight**power
 
     def target(self, number: int) -> Array:
         """Return a copy of one column of `y`."""
@@ -96,64 +104,29 @@ class Block:
 
     def dot(self, coef: Array) -> Array:
         """Return ``A @ coef``."""
-        offset, slopes = self._expand(coef)
-        product = dot(self.X, slopes)
+        offset, slopes = self.expand(coef)
+        product = np.concatenate([rows @ slopes for _, rows in self.pieces()])
         if offset is not None:
             product += offset
         return product
 
-    def sweep(
-        self,
-        target: int,
-        coef: Array,
-        dual_of: Callable[[Array, slice], Array],
-        projection: Array | None = None,
-    ) -> Sweep:
-        """Make the products of a gradient step while each range of rows is in cache.
-
-        ``dual_of(residual[part], part)`` gives the dual of those rows.
-        """
-        X, residual, dual = self.X, self.target(target), np.empty(len(self))
-        offset, slopes = self._expand(coef)
-        if offset is not None:
-            residual -= offset
-        ranges, pull = cached_ranges(X), np.zeros(X.shape[1])
-        if projection is None or len(ranges) == 1:
-            for part in ranges:
-                rows = row_range(X, part.start, part.stop)
-                residual[part] -= rows @ slopes
-                dual[part] = dual_of(residual[part], part)
-                pull += transpose(rows).dot(dual[part])
-            squares = None if projection is None else self.squared_norms(projection)
-        else:
-            right, shift = self._align(projection)
-            left, squares = np.vstack([slopes, right.T]), np.empty(len(self))
-            for part in ranges:
-                rows = X[part]
-                product = left @ rows.T
-                residual[part] -= product[0]
-                product[1] += shift
-                np.einsum("ij,ij->j", product[1:], product[1:], out=squares[part])
-                dual[part] = dual_of(residual[part], part)
-                pull += dual[part].dot(rows)
-        return Sweep(residual, dual, self._contract(dual.sum(), pull), squares)
-
-    def _align(self, projection: Array) -> tuple[Array, float]:
+    def align(self, projection: Array) -> tuple[Array, float]:
         """Reflect a projection so that the intercept adds to its first column alone."""
-        offset, right = self._expand(projection)
+        offset, right = self.expand(projection)
         if offset is None or not offset.any():
             return right, 0.0
         mirror, length = offset.copy(), math.copysign(math.hypot(*offset), offset[0])
         mirror[0] += length
         return right - np.outer(right @ mirror, mirror / length / mirror[0]), -length
 
-    def _expand(self, coef: Array) -> tuple[Array | None, Array]:
+    def expand(self, coef: Array) -> tuple[Array | None, Array]:
         """Return the intercept's coefficients, if there is one, and those of `X`."""
         if self.frame.coordinates is not None:
             coef = self.frame.coordinates.expand(coef)
         return (coef[0], coef[1:]) if self.frame.intercept else (None, coef)
 
-    def _contract(self, total: float, product: Array) -> Array:
+    def contract(self, total: float, product: Array) -> Array:
+        """Return ``A.T @ u`` from the sum of u and ``X.T @ u``."""
         if self.frame.intercept:
             product = np.concatenate([[total], product])
         if self.frame.coordinates is not None:
@@ -170,11 +143,17 @@ class Block:
 
     def transposed_dot(self, values: Array) -> Array:
         """Return ``A.T @ values``."""
-        return self._contract(values.sum(), transpose(self.X) @ values)
+        return self.contract(values.sum(), transpose(self.X) @ values)
 
     def squared_norms(self, projection: Array) -> Array:
         """Return the squared length of each row of ``A @ projection``."""
-        return squared_row_norms(self.X, *self._align(projection))
+        right, offset = self.align(projection)
+        return np.concatenate(
+            [
+                squared_row_norms(rows, right, offset)
+                for _, rows in self.pieces(right.shape[1])
+            ]
+        )
 
     def gram(self, weight: Array | None) -> Array:
         """Return ``A.T @ diag(weight) @ A``."""
@@ -208,7 +187,9 @@ class Block:
         weight = None if self.stored_weight is None else self.stored_weight[rows]
         position = self.position
         index = position[rows] if isinstance(position, np.ndarray) else rows + position
-        return Block(take_rows(self.stored_X, rows), self.stored_y[rows], weight, index, self.frame)
+        return Block(
+            take_rows(self.stored_X, rows), self.stored_y[rows], weight, index, self.frame
+        )
 
 
 def join(blocks: Sequence[Block]) -> Block:

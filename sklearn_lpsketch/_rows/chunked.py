@@ -26,13 +26,17 @@ class Chunks:
     lengths: Sequence[int]
 
     @staticmethod
-    def split(data: Any, join_columns: Callable[..., Any]) -> tuple[list[Any], Sequence[float]]:
-        """Return the pieces of a Dask array, DataFrame or Series, and any known lengths."""
+    def split(
+        data: Any, join_columns: Callable[..., Any]
+    ) -> tuple[list[Any], Sequence[float]]:
+        """Return the pieces of a Dask collection, and their lengths or NaN."""
         if not hasattr(data, "numblocks"):
             pieces = data.to_delayed()
             return pieces, [np.nan] * len(pieces)
         grid = data.to_delayed(optimize_graph=False).reshape(data.numblocks[0], -1)
-        pieces = [row[0] if len(row) == 1 else delayed(join_columns)(*row) for row in grid]
+        pieces = [
+            row[0] if len(row) == 1 else delayed(join_columns)(*row) for row in grid
+        ]
         return pieces, data.chunks[0]
 
     @classmethod

@@ -64,7 +64,8 @@ class Coordinates:
 class Frame:
     """The working matrix is ``[1, [X, y] - centre] @ T``; each part is optional.
 
-    Targets become ``(y - y_centre) / y_scale`` and weights ``weight / weight_scale``.
+    Targets become ``(y - y_centre) / y_scale`` and weights ``weight / weight_scale``,
+    or zero if that is below `least_weight`.
     """
 
     intercept: bool = False
@@ -73,4 +74,5 @@ class Frame:
     y_centre: Array | float = 0.0
     y_scale: Array | float = 1.0
     weight_scale: float = 1.0
+    least_weight: float = 0.0
     coordinates: Coordinates | None = None

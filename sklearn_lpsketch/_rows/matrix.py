@@ -15,9 +15,7 @@ Matrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
 MACHINE_EPS = float(np.finfo(np.float64).eps)
 
 # Dense temporaries hold about this many entries, so that they stay in cache.
-_CHUNK_ENTRIES = 100_000
-# A product with at most this many columns is bound by memory, not arithmetic.
-_THIN = 16
+_CHUNK_ENTRIES = 140_000
 
 
 def is_sparse(matrix: Matrix) -> bool:
@@ -126,40 +124,19 @@ def _to_csr(matrix: Matrix) -> Matrix:
     return compressed(sp.csr_array, matrix.ravel(), indices, indptr, matrix.shape)
 
 
-def cached_ranges(matrix: Matrix) -> list[slice]:
-    """Split rows so that a second product with the same range finds it in cache."""
-    if is_sparse(matrix) or not matrix.flags.c_contiguous:
-        return [slice(0, matrix.shape[0])]
-    return list(chunks(*matrix.shape))
-
-
 def squared_row_norms(matrix: Matrix, right: Array, offset: float = 0.0) -> Array:
     """Return the squared length of each row of ``matrix @ right``.
 
     `offset` is first added to the product's first column.
     """
     n_rows, width = matrix.shape[0], right.shape[1]
-    if width == 1:
-        return (matrix @ right[:, 0] + offset) ** 2
     squares, ones = np.empty(n_rows), np.ones(width)
-    is_thin = width <= _THIN and len(cached_ranges(matrix)) > 1
-    for part in cached_ranges(matrix) if is_thin else chunks(n_rows, width, least=512):
+    for part in chunks(n_rows, width, least=512):
         product = row_range(matrix, part.start, part.stop) @ right
         if offset:
             product[:, 0] += offset
         np.dot(np.square(product, out=product), ones, out=squares[part])
     return squares
-
-
-def dot(matrix: Matrix, right: Array) -> Array:
-    """Return ``matrix @ right``. With few columns, BLAS is fastest on small pieces."""
-    ranges = cached_ranges(matrix)
-    if len(ranges) == 1 or right.ndim == 1 or right.shape[1] > _THIN:
-        return np.ascontiguousarray(matrix @ right)
-    product = np.empty((len(matrix), right.shape[1]))
-    for part in ranges:
-        np.matmul(matrix[part], right, out=product[part])
-    return product
 
 
 def power_of_two(value: Array | float) -> Array:

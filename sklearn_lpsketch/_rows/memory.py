@@ -1,6 +1,7 @@
 """Rows held in arrays of this process, memory maps included."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -14,7 +15,7 @@ from .passes import Pass, Result
 from .threads import BLAS, Crew
 
 # Large enough that threads seldom wait for the interpreter lock, small enough that a
-# block is still in cache when a pass reads it a second time.
+# block's temporaries are a few megabytes.
 _BLOCK_ENTRIES = 2**21
 _BLOCK_ROWS = 2**16
 
@@ -54,19 +55,13 @@ class MemoryStorage:
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
         visit = partial(self._visit, job, frame)
         ranges = list(self._ranges(job.least_entries))
-        if len(ranges) == 1:
-            return visit(ranges[0])
-        with BLAS.single_threaded():
+        with BLAS.single_threaded() if len(ranges) > 1 else nullcontext():
             return reduce(job.combine, crew.map(visit, ranges))
 
     def _visit(self, job: Pass[Result], frame: Frame, rows: slice) -> Result:
         X = row_range(self.X, rows.start, rows.stop)
         weight = None if self.weight is None else self.weight[rows]
-        # Overflow and NaN show in the result, where the stage that asked looks for them.
-        with np.errstate(all="ignore"):
-            return job.visit(
-                Block(X, self.y[rows], weight, self.start + rows.start, frame)
-            )
+        return job.visit(Block(X, self.y[rows], weight, self.start + rows.start, frame))
 
     def _ranges(self, least_entries: int) -> Iterator[slice]:
         n_rows, width = self.shape

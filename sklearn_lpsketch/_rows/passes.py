@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from .block import Block
+from .sweep import Request, Sweep, sweep
 
 Result = TypeVar("Result")
 
@@ -30,15 +31,32 @@ def add_fields(left: Any, right: Any) -> Any:
     return type(left)(*(a + b for a, b in zip(left, right, strict=True)))
 
 
+@dataclass(frozen=True)
+class Sweeping(Generic[Result]):
+    """A `visit` that starts with a sweep, which fused passes make together."""
+
+    ask: Callable[[Block], Request]
+    finish: Callable[[Block, Sweep], Result]
+
+    def __call__(self, block: Block) -> Result:
+        return self.finish(block, sweep(block, [self.ask(block)])[0])
+
+
 def fuse(passes: Sequence[Pass[Any]]) -> Pass[list[Any]]:
-    """Return one pass that makes all of these while each block is in cache."""
+    """Return one pass that makes all of these."""
     name = " + ".join(dict.fromkeys(each.name for each in passes))
     entries = max(each.least_entries for each in passes)
-    return Pass(name, partial(_visit_all, passes), partial(_combine_all, passes), entries)
+    visits = [each.visit for each in passes]
+    return Pass(name, partial(_visit_all, visits), partial(_combine_all, passes), entries)
 
 
-def _visit_all(passes: Sequence[Pass[Any]], block: Block) -> list[Any]:
-    return [each.visit(block) for each in passes]
+def _visit_all(visits: Sequence[Callable[[Block], Any]], block: Block) -> list[Any]:
+    requests = [visit.ask(block) for visit in visits if isinstance(visit, Sweeping)]
+    sweeps = iter(sweep(block, requests) if requests else ())
+    return [
+        visit.finish(block, next(sweeps)) if isinstance(visit, Sweeping) else visit(block)
+        for visit in visits
+    ]
 
 
 def _combine_all(

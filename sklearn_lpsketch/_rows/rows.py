@@ -1,7 +1,7 @@
 """The data as the stages see it: something to make passes over."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +14,13 @@ from .block import Block, join
 from .frame import Frame
 from .matrix import Array
 from .passes import Pass, Result, Search, fuse
-from .threads import BLAS, Crew
+from .threads import BLAS, Crew, Item
 
 # Below this width threaded BLAS gains nothing between passes, and its idle threads
 # spin into the next one.
 _THREADED_BLAS_WIDTH = 400
+# Each search holds a band in memory, so only this many run at a time.
+_MAX_TOGETHER = 16
 
 
 class Storage(Protocol):
@@ -83,8 +85,23 @@ class Rows:
         """Return a function's value for every row."""
         return np.concatenate(self.run(Pass(name, partial(_as_tuple, function), add)))
 
+    def each(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> list[Result]:
+        """Do independent work in memory, on the crew unless BLAS has the threads."""
+        if self.storage.shape[1] >= _THREADED_BLAS_WIDTH:
+            return [function(item) for item in items]
+        return list(self.crew.map(function, items))
+
     def run_together(self, searches: Sequence[Search[Result]]) -> list[Result]:
         """Run searches to their ends, with one read of the data for each round."""
+        if len(searches) > _MAX_TOGETHER:
+            groups = range(0, len(searches), _MAX_TOGETHER)
+            return [
+                r
+                for k in groups
+                for r in self.run_together(searches[k : k + _MAX_TOGETHER])
+            ]
         results: dict[int, Result] = {}
         answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
 
@@ -96,7 +113,7 @@ class Rows:
                 return None
 
         while True:
-            asked = zip(answers, map(advance, answers), strict=True)
+            asked = zip(answers, self.each(advance, answers), strict=True)
             jobs = {number: job for number, job in asked if job is not None}
             if not jobs:
                 return [results[number] for number in range(len(searches))]

@@ -10,6 +10,7 @@ from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
@@ -122,7 +123,9 @@ def _run(future: Future[Result], function: Callable[[Item], Result], item: Item)
     if not future.set_running_or_notify_cancel():
         return
     try:
-        future.set_result(function(item))
+        # Overflow and NaN show in the result, where the stage that asked looks for them.
+        with np.errstate(all="ignore"):
+            future.set_result(function(item))
     except BaseException as error:
         future.set_exception(error)
         if threading.current_thread() is threading.main_thread():

@@ -38,7 +38,9 @@ class _Point:
             return Solution(self.coef, self.dual)
         # The slacks keep digits that the dual loses, and an outlier would magnify.
         upper, lower = self.slack
-        return Solution(self.coef, np.where(upper < lower, loss.above - upper, lower - loss.below))
+        return Solution(
+            self.coef, np.where(upper < lower, loss.above - upper, lower - loss.below)
+        )
 
 
 @dataclass(frozen=True)
@@ -124,14 +126,13 @@ def solve_interior_point(
     start: Array,
     tolerance: float,
     *,
-    is_cold: bool = False,
     first_gap: float = np.inf,
     worthwhile: float = np.inf,
 ) -> Solution:
     """Solve until the gap is `tolerance` times the loss, gross outliers aside.
 
-    A `start` that is not cold is taken to be close. The problem counts as unbounded, and
-    the search ends, once the objective has fallen by more than `worthwhile`.
+    The gap starts at no more than `first_gap`. The problem counts as unbounded, and the
+    search ends, once the objective has fallen by more than `worthwhile`.
     """
     loss, weight = problem.loss, problem.weight
     barrier = np.maximum(weight, _LEAST_BARRIER * weight.mean())
@@ -139,10 +140,12 @@ def solve_interior_point(
     residual = problem.residual(start)
     first_value, scales = loss.value(residual), measure(problem, start, residual)
     gap = max(min(_FIRST_GAP * scales.total, first_gap), scales.rounding)
-    point = _centred(loss, start, residual, gap * share, is_cold)
+    point = _centred(loss, start, residual, gap * share)
     products, infeasibility, jammed = point.parts * point.slack, 1.0, 0
     for _ in range(_MAX_STEPS):
-        step = _Linearisation(problem, point, residual, start).corrected(products, gap, share)
+        step = _Linearisation(problem, point, residual, start).corrected(
+            products, gap, share
+        )
         primal, dual = step.lengths(problem, 0.9995 if loss.p == 1 else 0.99)
         if not (primal > 0 and dual > 0 and np.isfinite(step.coef).all()):
             break
@@ -151,7 +154,10 @@ def solve_interior_point(
         infeasibility *= 1 - dual
         jammed = jammed + 1 if min(primal, dual) < _JAMMED_LENGTH else 0
         if jammed == _JAMMED_STEPS:
-            point = _centred(loss, point.coef, residual, 30 * gap * share, is_cold)
+            mu = 30 * gap * share
+            # With no pull, zero duals are feasible: give them to the rows near the fit.
+            lean = 0.0 if np.any(problem.pull) else mu * (1 / loss.above - 1 / loss.below)
+            point = _centred(loss, point.coef, residual + lean, mu)
             infeasibility, jammed = 1.0, 0
         products = point.parts * point.slack
         gap = float((products @ weight).sum())
@@ -181,13 +187,11 @@ def _difference(pair: Array) -> Array:
     return pair[0] - pair[1]
 
 
-def _centred(loss: Loss, coef: Array, residual: Array, mu: Array, is_cold: bool) -> _Point:
+def _centred(loss: Loss, coef: Array, residual: Array, mu: Array) -> _Point:
     """Return a point with ``parts * slack = mu``; for p = 1 it is on the central path.
 
     Far rows start with their duals settled, so a gross outlier costs no steps.
     """
-    if is_cold:  # gives a zero residual a zero dual, as an uneven loss otherwise would not
-        residual = residual + mu * (1 / loss.above - 1 / loss.below)
     size = np.abs(residual)
     width = mu ** (1 / loss.p)
     small = (width + width * width / (np.hypot(width, size) + size)) / 2

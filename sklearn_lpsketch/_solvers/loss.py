@@ -35,15 +35,19 @@ class Loss:
     def value(self, residual: Array) -> Array:
         return self.slope(residual) * residual / self.p
 
-    def slope(self, residual: Array) -> Array:
+    def slope(
+        self, residual: Array, weight: Array | float = 1.0, out: Array | None = None
+    ) -> Array:
         """Return a subgradient, which is also the best dual for this residual."""
         if self.p == 2:
-            return residual.copy()
+            return np.multiply(residual, weight, out=out)
         if self.p > 1:
-            return np.copysign(np.abs(residual) ** (self.p - 1), residual)
-        slope = np.copysign(1.0, residual)
+            return np.copysign(
+                weight * np.abs(residual) ** (self.p - 1), residual, out=out
+            )
+        slope = np.copysign(weight, residual, out=out)
         if self.above != self.below:
-            slope += self.above - 1
+            slope += (self.above - 1) * weight
         return slope
 
     def smooth_slope(self, residual: Array, width: Array) -> Array:

@@ -35,7 +35,11 @@ class Design:
         return absolute(self.matrix)
 
     def take(self, rows: Array) -> "Design":
-        matrix = self.matrix[rows] if is_sparse(self.matrix) else self.transposed.take(rows, 1).T
+        matrix = (
+            self.matrix[rows]
+            if is_sparse(self.matrix)
+            else self.transposed.take(rows, 1).T
+        )
         return Design(matrix, self._cancellation)
 
     def rounding(self, coef: Array) -> Array:
@@ -80,7 +84,9 @@ class Scales:
     typical: float  # the median residual that is not a tie
     total: float  # the loss, with outliers pulled in
     rounding: float  # how much of the loss may be rounding error
-    resolution: float  # the least gap that rounding allows: only small residuals add to it
+    resolution: (
+        float  # the least gap that rounding allows: only small residuals add to it
+    )
 
 
 def measure(problem: Problem, coef: Array, residual: Array) -> Scales:
@@ -94,12 +100,14 @@ def measure(problem: Problem, coef: Array, residual: Array) -> Scales:
     limit = _OUTLIER_MEDIANS * typical
     total = weight @ loss.value(np.clip(residual, -limit, limit))
     shares = 4 * error * (size + error) ** (loss.p - 1)
-    rounding = weight @ shares
+    rounding = weight @ (shares + 2 * loss.value(residual * ~distinct))
     resolution = weight @ (shares * error / np.maximum(error, size / TIE_ROUNDINGS))
     if loss.p > 1:  # unlike for p = 1, a row's share of the gap suffers cancellation
         cancelled = 4 * MACHINE_EPS * weight @ size**loss.p
         rounding, resolution = rounding + cancelled, resolution + cancelled
-    return Scales(typical, float(max(total, rounding)), float(rounding), float(resolution))
+    return Scales(
+        typical, float(max(total, rounding)), float(rounding), float(resolution)
+    )
 
 
 def weighted_quantile(values: Array, weight: Array, level: float) -> float:

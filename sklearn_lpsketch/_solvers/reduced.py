@@ -25,7 +25,7 @@ def solve(problem: Problem, tolerance: float, near: Array | None = None) -> Solu
         level = _least_squares(problem, factor, np.ones(len(problem.y)))
         rise = weighted_quantile(problem.residual(start), problem.weight, loss.above / 2)
         start = start + rise * level
-    return solve_interior_point(problem, start, tolerance, is_cold=True)
+    return solve_interior_point(problem, start, tolerance)
 
 
 def _least_squares(problem: Problem, factor: Cholesky, y: Array) -> Array:

@@ -70,7 +70,7 @@ class Band:
         return cls(Design(matrix, coordinates.cancellation), y, weight, inflation, index)
 
     def column_sums(self, factor: Array | float) -> Array:
-        """Return each column's weighted sum of magnitudes, with rows scaled by `factor`."""
+        """Return each column's sum of magnitudes, weighted by ``weight * factor``."""
         return transpose(self.design.magnitude) @ (self.weight * factor)
 
     def take(self, rows: Array) -> "Band":

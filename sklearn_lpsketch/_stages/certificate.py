@@ -11,7 +11,7 @@ import numpy as np
 
 from .._rows.matrix import Array
 from .._solvers.cholesky import Cholesky
-from .._solvers.problem import Problem
+from .._solvers.problem import Problem, Solution
 
 _MAX_ABSORPTIONS = 4
 # A charge this small, as a share of the loss, is not worth another absorption.
@@ -32,15 +32,14 @@ class Certificate:
         return float(self.problem.weight @ shares)
 
 
-def certify(problem: Problem, dual: Array, objective: float) -> Certificate:
-    """Make `dual` feasible for a band whose `pull` holds all the other rows.
+def certify(problem: Problem, solution: Solution, objective: float) -> Certificate:
+    """Make a solver's dual feasible for a band whose `pull` holds all the other rows.
 
     `objective` is the full problem's loss at the point where the bound is evaluated.
     """
     loss, weight = problem.loss, problem.weight
-    # No residual of a better fit is beyond this.
-    reach = loss.norm(objective / weight.min()) if loss.p > 1 else 1.0
-    least, greatest = loss.dual_limits(reach)
+    dual = solution.dual
+    least, greatest = loss.dual_limits(np.abs(problem.residual(solution.coef)).max())
     # The optimum is a step D away, with norm(w**(1/p) * A @ D, p) at most `distance`.
     # So is the band's part of it in the 2-norm, as p <= 2, and by Cauchy-Schwarz
     # abs(imbalance @ D) <= distance * norm(imbalance, inv(anchor)).

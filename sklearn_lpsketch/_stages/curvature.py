@@ -30,7 +30,7 @@ class Curvature:
     draws: Array  # standard normal, a few for each band row
 
     def pushes(self, design: Design, size: Array) -> Array:
-        """Return random gradients, in which each band row has standard deviation `size`."""
+        """Return random gradients, in which each row has standard deviation `size`."""
         return design.transposed @ (self.draws * (size / np.sqrt(_PROJECTIONS))[:, None])
 
     def response(self, design: Design, size: Array) -> Array:

@@ -24,7 +24,7 @@ def prove_whole(task: Task, band: Band, solution: Solution) -> Fit:
     """Return the solution of a band that holds every row, with its bound."""
     fit = describe(task, band, solution.coef)
     problem = band.own_problem(task.goal.loss, task.target)
-    certificate = certify(problem, solution.dual, fit.objective)
+    certificate = certify(problem, solution, fit.objective)
     bound = fit.objective - certificate.excess(fit.coef) - certificate.charge
     fit = replace(fit, bound=max(bound, 0.0))
     task.report(fit.gap(task.goal))

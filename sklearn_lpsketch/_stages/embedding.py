@@ -23,7 +23,15 @@ from .._rows.rows import Rows
 from .finite import require_finite
 
 
-def embed(rows: Rows, p: float, size: int, seed: int, *, dense: bool = True, limit: float = np.inf) -> Matrix:
+def embed(
+    rows: Rows,
+    p: float,
+    size: int,
+    seed: int,
+    *,
+    dense: bool = True,
+    limit: float = np.inf,
+) -> Matrix:
     """Return ΠA for the Π with one p-stable entry (±1 for p = 2) in each column.
 
     Rows are multiplied by ``weight**(1/p)``. With `dense` off, sparse rows are summed
@@ -38,7 +46,9 @@ def embed(rows: Rows, p: float, size: int, seed: int, *, dense: bool = True, lim
     return sketch if coordinates is None else coordinates.apply(sketch)
 
 
-def _embed_block(p: float, size: int, seed: int, dense: bool, limit: float, block: Block) -> Matrix:
+def _embed_block(
+    p: float, size: int, seed: int, dense: bool, limit: float, block: Block
+) -> Matrix:
     buckets, values = random.sparse_columns(p, size, seed, block.start, len(block))
     if limit < np.inf:
         np.clip(values, -limit, limit, out=values)

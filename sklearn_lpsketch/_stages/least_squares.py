@@ -38,7 +38,9 @@ def _moments(block: Block) -> Array:
     return np.column_stack([block.gram(weight), *right])
 
 
-def refine_least_squares(task: Task, band: Band, coef: Array, factor: Cholesky) -> Search[Fit]:
+def refine_least_squares(
+    task: Task, band: Band, coef: Array, factor: Cholesky
+) -> Search[Fit]:
     """Repeat the step until rounding is gone. `band` only sets the scales."""
     loss = task.goal.loss
     sampled = band.inflated_problem(loss, task.target)

@@ -34,6 +34,7 @@ class Ledger:
         self.best = Fit(coef, np.inf, scales, bound=0.0, n_passes=0)
         self._max_passes, self._report = task.max_passes, task.report
         self._is_proved = False
+        self._care = 1.0
 
     @property
     def passes_left(self) -> int:
@@ -68,12 +69,14 @@ class Ledger:
         solution = solve_interior_point(
             position.minorant,
             position.coef,
-            EXACT if seeks_vertex else max(tolerance, EXACT),
+            EXACT if seeks_vertex else max(tolerance * self._care, EXACT),
             worthwhile=min(2 * wanted + 20 * expected_fall, objective),
         )
         if not solution.is_bounded:
             return Attempt()
-        certificate = certify(position.minorant, solution.dual, objective)
+        certificate = certify(position.minorant, solution, objective)
+        if certificate.charge > wanted:  # a loose solve neglects rows of small weight
+            self._care *= 1e-4
         excess = position.sums.excess + certificate.excess(position.coef)
         self.record_bound(objective, excess, certificate.charge)
         if not seeks_vertex and self.accept(position.coef, objective, excess):

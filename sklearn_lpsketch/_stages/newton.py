@@ -18,7 +18,8 @@ from .band import Band
 from .curvature import Curvature
 from .ledger import Ledger
 from .position import Position
-from .tangent import Tangents, Window, sum_outside
+from .reach import Reach
+from .tangent import Tangents, sum_outside
 
 # The share of its pull that a step leaves: with a fresh Hessian, and with an older one.
 _FIRST_LEFTOVER, _LATER_LEFTOVER = 0.04, 0.15
@@ -57,7 +58,11 @@ class _Step:
         """For each column, the share of its rows' pull that the others do not cancel."""
         band = self.here.band
         held, total = band.column_sums(1.0), band.column_sums(band.inflation)
-        return np.where(total > 5 * held, np.abs(self.pull) / total, 0.0)
+        return np.where(
+            total > 5 * held,
+            np.abs(self.pull) / total / self.here.tangents.loss.least_side**0.5,
+            0.0,
+        )
 
     def fits_in_sample(self, allowed: float, share: float = 1.0) -> bool:
         """Whether the sample's own rows can take up a `share` of the pull, cheaply."""
@@ -69,7 +74,9 @@ class _Step:
             return True
         left = self._left(share) if share < 1 else np.abs(self.pull)
         return share * self.crossings < 0.25 * band.design.n_rows and bool(
-            np.all(left < 0.7 * band.column_sums(1.0))
+            np.all(
+                left < 0.7 * self.here.tangents.loss.least_side * band.column_sums(1.0)
+            )
         )
 
     def fits_in_survey(self, aim: Aim, share: float, needs_optimum: bool) -> bool:
@@ -79,7 +86,9 @@ class _Step:
         if share * self.crossings > room * aim.size:
             return False
         chance = aim.chances(band, here.model, here.coef, self.curvature)[1]
-        capacity = band.column_sums(band.inflation * chance)
+        capacity = here.tangents.loss.least_side * band.column_sums(
+            band.inflation * chance
+        )
         return bool(np.all(self._left(share) < column_room * capacity))
 
     def _left(self, share: float) -> Array:
@@ -98,7 +107,11 @@ def newton_steps(
     while ledger.passes_left > 1 and stalls < 2:
         here = Position(tangents, band, (yield sum_outside(tangents, band.index, window)))
         ledger.record_pass(here.coef, here.objective)
-        if last and not here.objective - last.here.objective < 0.2 * last.fall + here.sums.excess:
+        if (
+            last
+            and not here.objective - last.here.objective
+            < 0.2 * last.fall + here.sums.excess
+        ):
             return (3 * last.here.coef + here.coef) / 4, curvature
         pull = _smoothed_pull(here, curvature)
         if window:
@@ -114,7 +127,9 @@ def newton_steps(
         if loss.is_kinked:
             share = _LATER_LEFTOVER if last else _FIRST_LEFTOVER
             # Another gradient costs less than a survey, if it will be enough.
-            if not step.fits_in_sample(allowed, share) and step.fits_in_survey(aim, share, ledger.goal.needs_optimum):
+            if not step.fits_in_sample(allowed, share) and step.fits_in_survey(
+                aim, share, ledger.goal.needs_optimum
+            ):
                 break
             window = _later_window(step) if step.lopsidedness.max() > _FAR else None
         stalls += last is not None and step.fall > 0.5 * last.fall
@@ -122,22 +137,22 @@ def newton_steps(
     return tangents.coef, curvature
 
 
-def _first_window(band: Band, curvature: Curvature, tangents: Tangents) -> Window:
+def _first_window(band: Band, curvature: Curvature, tangents: Tangents) -> Reach:
     """Follow the sample's own error, which is how far the first step will go."""
     spread = (tangents.loss.above * tangents.loss.below) ** 0.5
     noise = 0.7 * spread * band.weight * band.inflation
-    return Window(curvature.response(band.design, noise))
+    return Reach.simplest(curvature.response(band.design, noise), band.design)
 
 
-def _later_window(step: _Step) -> Window:
+def _later_window(step: _Step) -> Reach:
     """Follow the last step, which needs no more than one product with the rows."""
     band = step.here.band
     usual = weighted_quantile(step.curvature.width, band.weight * band.inflation, 0.5)
-    return Window(0.5 * step.coef[:, None], 0.3 * usual)
+    return Reach(0.5 * step.coef[:, None], 0.3 * usual)
 
 
 def _smoothed_pull(here: Position, curvature: Curvature) -> Array:
-    """Return minus the gradient. Rows that decide a direction alone would make it jump."""
+    """Return minus the gradient, smoothed on rows that decide a direction alone."""
     smooth = here.tangents.loss.smooth_slope(here.touching, curvature.width)
     return here.minorant.imbalance(np.where(here.band.inflation < 2, smooth, here.slope))
 

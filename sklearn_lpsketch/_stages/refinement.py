@@ -28,8 +28,9 @@ from .ties import choose_dither
 
 # The first sample's solution is only a start, so this relative gap is plenty.
 START_TOLERANCE = 5e-3
-# The share of the Hessian that keeps a model bounded where the band has few rows.
-_LEAST_DAMPING = 0.02
+# The share of the Hessian that keeps a model bounded where the band has few rows. It
+# falls for as long as the loss does.
+_FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
 
 
 def refine(task: Task, band: Band, coef: Array, band_size: int) -> Search[Fit]:
@@ -53,16 +54,20 @@ def refine(task: Task, band: Band, coef: Array, band_size: int) -> Search[Fit]:
 class _Refinement:
     """The iterate, and what has been learnt about how to move it."""
 
-    def __init__(self, task: Task, ledger: Ledger, band: Band, coef: Array, band_size: int) -> None:
+    def __init__(
+        self, task: Task, ledger: Ledger, band: Band, coef: Array, band_size: int
+    ) -> None:
         self.task, self.band, self.coef = task, band, coef
-        self.dither, self.damping = 0.0, _LEAST_DAMPING
+        self.dither, self.damping = 0.0, _FIRST_DAMPING
         self.n_rounds = self.n_refuted = 0
         self.last: Position | None = None
         self.last_fall = np.inf
         self.ledger = ledger
         self._look_for_ties(START_TOLERANCE)
         if self.dither:
-            self.coef = solve_interior_point(self.inflated, coef, self._tolerance(1.0), is_cold=True).coef
+            self.coef = solve_interior_point(
+                self.inflated, coef, self._tolerance(1.0)
+            ).coef
         self.curvature = self._estimate_curvature(None)
         self.aim = Aim(band, self.curvature, band_size)
 
@@ -83,7 +88,9 @@ class _Refinement:
         pull = here.minorant.imbalance(here.slope)
         fall = pull @ self.curvature.factor.solve(pull) / 2
         total = self.ledger.scales.total
-        attempt = yield from self.ledger.prove(here, fall + here.sums.excess + 1e-7 * total)
+        attempt = yield from self.ledger.prove(
+            here, fall + here.sums.excess + 1e-7 * total
+        )
         if not self.ledger.passes_left:
             return
 
@@ -92,8 +99,10 @@ class _Refinement:
         if attempt.candidate is not None and not self.dither:
             self.coef = attempt.candidate
         else:
-            model = replace(here.model, damping=self.damping * self.curvature.hessian)
-            self.coef = solve_interior_point(model, here.coef, tolerance, first_gap=3 * (fall * total)**0.5).coef
+            model = replace(here.model, damping=self.damping * self._coarse_hessian(here))
+            self.coef = solve_interior_point(
+                model, here.coef, tolerance, first_gap=3 * (fall * total) ** 0.5
+            ).coef
         self.n_refuted += attempt.was_refuted
         if not self.dither:
             residual = self.inflated.residual(self.coef)
@@ -104,10 +113,12 @@ class _Refinement:
         self.curvature = self._estimate_curvature(self.curvature)
 
     def _survey(self) -> Search[Position]:
+        if self.dither or (self.n_rounds and not self.ledger.best.bound):
+            self.aim.anchor_sample()
         self.n_rounds += 1
         seed = random.child_seed(self.task.seed, 2 * self.n_rounds)
-        projection = self.aim.projection(self.band, self.inflated, self.coef, self.curvature)
-        survey = Survey(self.tangents, projection, self.aim.anchors, self.aim.limit, seed)
+        reach = self.aim.reach(self.band, self.inflated, self.coef, self.curvature)
+        survey = Survey(self.tangents, reach, self.aim.anchors, self.aim.limit, seed)
         sample, sums = yield from survey.run()
         self.aim.correct(len(sample.block))
         return Position(self.tangents, Band.of(sample, self.task.penalty), sums)
@@ -118,17 +129,27 @@ class _Refinement:
             return True
         if self.last is None:
             return False
-        noise = 1e-12 * here.objective + 2 * here.sums.excess + self.ledger.scales.rounding
+        noise = (
+            1e-12 * here.objective + 2 * here.sums.excess + self.ledger.scales.rounding
+        )
         rise = here.objective - self.last.objective - noise
         if rise <= 0:
-            self.damping = max(self.damping / 2, _LEAST_DAMPING)
+            self.damping = max(self.damping / 5, _LEAST_DAMPING)
             return False
         self.aim.widen()
-        self.damping = min(4 * self.damping, 1.0)
+        self.damping = min(max(4 * self.damping, _FIRST_DAMPING), 1.0)
         if rise <= 2 * self.last_fall:
             return False
         self.coef = (3 * self.last.coef + here.coef) / 4
         return True
+
+    def _coarse_hessian(self, here: Position) -> Array:
+        """Return the Hessian to damp with. Ties must not hold a step on a wrong face."""
+        if not self.dither:
+            return self.curvature.hessian
+        width = np.full_like(here.touching, self.ledger.scales.typical)
+        bend = self.task.goal.loss.curvature(here.touching, width)
+        return here.band.design.gram(here.model.weight * bend)
 
     def _look_for_ties(self, tolerance: float) -> None:
         self.dither = choose_dither(
@@ -144,6 +165,8 @@ class _Refinement:
     def _estimate_curvature(self, prior: Curvature | None) -> Curvature:
         # The limit on widths protects rare categories, but it must give way in time to
         # a group whose noise is far above the others'.
-        widest = max(self.ledger.scales.typical, 30 * self.dither) * 2.0 ** min(self.n_rounds, 40)
+        widest = max(self.ledger.scales.typical, 30 * self.dither) * 2.0 ** min(
+            self.n_rounds, 40
+        )
         seed = random.child_seed(self.task.seed, 2 * self.n_rounds + 1)
         return estimate_curvature(self.inflated, self.coef, widest, prior, seed)

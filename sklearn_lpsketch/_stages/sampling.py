@@ -25,7 +25,7 @@ class Sample:
     def whole(cls, block: Block) -> "Sample":
         """Return every row of positive weight, standing for itself."""
         if block.stored_weight is not None:
-            block = block.take(np.flatnonzero(block.stored_weight))
+            block = block.take(np.flatnonzero(block.weight))
         return cls(block, np.ones(len(block)))
 
     @property

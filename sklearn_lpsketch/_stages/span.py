@@ -47,24 +47,27 @@ class Span:
     coordinates: Coordinates
     null: Array
     column_size: Array
+    is_empty: Array  # for each column
 
 
 def find_span(matrix: Matrix) -> Span:
     """Return the span of a matrix in memory."""
-    size = _column_size(matrix)
+    sums = np.ones(matrix.shape[0]) @ absolute(matrix)
+    size = power_of_two(sums)
     scaled = scale_columns(matrix, 1 / size)
-    columns = np.arange(len(size))
+    columns = np.flatnonzero(sums)
     kept, mixed, cancellation, null = _separate(scaled, columns, _CANCELLED)
     if null.size:
         # A few huge rows can hide a direction, but rank ignores the length of rows.
         even, balance = _equilibrate(scaled)
         null = _separate(even, columns, _CANCELLED)[3]
-        columns = np.sort(_pivots(null)[null.shape[1] :])
+        columns = np.sort(columns[_pivots(null[columns])[null.shape[1] :]])
         null = null * balance[:, None]
         kept, mixed, cancellation, _ = _separate(scaled, columns, 0.0)
+    null = np.hstack([null, np.arange(len(sums))[:, None] == np.flatnonzero(sums == 0)])
     cancellation = np.concatenate([np.ones(len(kept)), cancellation])
     coordinates = Coordinates(kept, 1 / size[kept], mixed / size[:, None], cancellation)
-    return Span(coordinates, null / size[:, None], size)
+    return Span(coordinates, null / size[:, None], size, sums == 0)
 
 
 def complete_span(
@@ -74,7 +77,8 @@ def complete_span(
 
     Return the span, the completed matrix and the added rows.
     """
-    span, added = find_span(matrix), []
+    span = find_span(matrix)
+    added: list[Block] = []
     while span.null.size:
         witnesses = _find_witnesses(rows, span, random.child_seed(seed, len(added)))
         if not len(witnesses):
@@ -104,10 +108,6 @@ def shorten(coef: Array, span: Span, is_free: Array) -> Array:
     return shorter if terms[0] <= 1e3 * terms[1] else coef
 
 
-def _column_size(matrix: Matrix) -> Array:
-    return power_of_two(np.ones(matrix.shape[0]) @ absolute(matrix))
-
-
 def _equilibrate(matrix: Matrix) -> tuple[Matrix, Array]:
     """Scale columns to a typical entry of 1, then rows to unit size."""
     ones = np.ones(matrix.shape[0])
@@ -132,6 +132,8 @@ def _pivots(null: Array) -> Array:
 
 def _independent(squares: Array) -> tuple[Array, Array]:
     """Split the columns of a Gram matrix into well separated ones and the rest."""
+    if not len(squares):
+        return np.empty(0, int), np.empty(0, int)
     length = np.sqrt(squares.diagonal())
     inverse = 1 / np.where(length > 0, length, np.inf)
     correlation = squares * inverse * inverse[:, None]
@@ -188,8 +190,12 @@ def _find_witnesses(rows: Rows, span: Span, seed: int) -> Block:
     """Return some of the rows that do not vanish on the supposed null space."""
     count = span.null.shape[1]
     null = span.null / np.abs(span.null * span.column_size[:, None]).max(axis=0)
-    direction = null @ (1 + random.uniform(seed, random.Stream.ANGLE, 0, count))
+    mix = 1 + random.uniform(seed, random.Stream.ANGLE, 0, count)
+    # A column of zeros has no size to compare with: any entry in it is a witness.
+    is_empty = np.any(null[span.is_empty], axis=0)
+    direction = null @ (mix * ~is_empty)
     room = _CANCELLED_IN_ROW * np.abs(direction * span.column_size).max()
+    direction += null @ (mix * is_empty * 1e200)
     # Enough rows that each lost direction is likely to be fitted well, not just found.
     limit = 4 * count + 100
     visit = partial(_witnesses_in, direction, room / span.column_size, limit, seed)
@@ -199,7 +205,7 @@ def _find_witnesses(rows: Rows, span: Span, seed: int) -> Block:
 def _witnesses_in(
     direction: Array, room: Array, limit: int, seed: int, block: Block
 ) -> Selection:
-    is_witness = np.abs(block.dot(direction)) > block.magnitude_dot(room)
+    is_witness = ~(np.abs(block.dot(direction)) <= block.magnitude_dot(room))
     score = is_witness * (block.weight > 0) * 1.0
     draws = random.uniform(seed, random.Stream.SAMPLE, block.start, len(block))
     return Selection.of(block, score, score / draws, 0.0, limit)

@@ -17,6 +17,9 @@ from .sampling import Sample
 _PROBE_ROWS = 256
 # Centring costs a copy of each block, so it waits until an offset costs four digits.
 _LARGE_OFFSET = 1e4
+# Weights below this share of the mean count as zero. That keeps every bound true, moves
+# the objective by far less than rounding, and keeps their squares from underflowing.
+_NEGLIGIBLE_WEIGHT = 1e-30
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ def glance(rows: Rows) -> Overview:
     if seen.greatest_weight == 0:
         raise ValueError("sample_weight is zero for every row: some must be non-zero.")
     probe = join(seen.spaced)
-    probe = probe if len(probe) else seen.heaviest
+    if not np.any(probe.weight > 2 * _NEGLIGIBLE_WEIGHT * seen.greatest_weight):
+        probe = seen.heaviest
     require_finite(rows, probe.X, seen.total_weight)
     return Overview(rows, probe, seen.total_weight)
 
@@ -62,13 +66,15 @@ def glance(rows: Rows) -> Overview:
 def standardize(rows: Rows) -> Overview:
     """Give `rows` a frame in which targets and weights are of order one."""
     overview = glance(rows)
-    probe, weight_scale = overview.probe, power_of_two(overview.total_weight / len(rows))
+    probe = overview.probe
+    weight_scale = float(power_of_two(overview.total_weight / len(rows)))
     y_centre = _median(probe.y) * rows.frame.intercept
     return replace(overview, total_weight=overview.total_weight / weight_scale).reframe(
         centre=_large_offsets(probe) if rows.frame.intercept else None,
         y_centre=y_centre,
         y_scale=np.array([_typical_size(column) for column in (probe.y - y_centre).T]),
-        weight_scale=float(weight_scale),
+        weight_scale=weight_scale,
+        least_weight=_NEGLIGIBLE_WEIGHT,
     )
 
 
@@ -78,7 +84,7 @@ def _glance(stride: int, block: Block) -> _Glance:
     if weight is None:
         first = block.take(spaced)
         return _Glance((first,), first, 1.0, len(block))
-    heaviest = weight.argmax(keepdims=True)
+    heaviest = np.array([weight.argmax()])
     return _Glance(
         (block.take(spaced[weight[spaced] > 0]),),
         block.take(heaviest),

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows import random
-from .._rows.block import Block, Sweep
+from .._rows.block import Block
 from .._rows.matrix import Array
-from .._rows.passes import Pass, add_fields
+from .._rows.passes import Pass, Sweeping, add_fields
+from .._rows.sweep import Request, Sweep
 from .._solvers.loss import Loss
+from .reach import Reach
 
 
 class Sums(NamedTuple):
@@ -22,14 +24,6 @@ class Sums(NamedTuple):
     excess: float  # how far below it their tangents are
     pull: Array  # minus the gradient of the tangents
     hessian: Array | float = 0.0  # of the loss smoothed over a window, if asked for
-
-
-@dataclass(frozen=True)
-class Window:
-    """Residuals within ``hypot(norm(a @ projection), least)`` of zero."""
-
-    projection: Array
-    least: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -45,31 +39,23 @@ class Tangents:
     coef: Array
     dither: float
 
-    def sweep(
-        self, block: Block, skip: Array | None = None, projection: Array | None = None
-    ) -> tuple[Sweep, Array]:
-        """Sweep the rows not in `skip`; also return where their tangents touch."""
+    def request(
+        self, block: Block, projection: Array | None = None, index: Array | None = None
+    ) -> Request:
+        """Ask for a sweep in which the rows in `index` have no dual."""
+        weight = None if block.stored_weight is None and index is None else block.weight
+        if weight is not None and index is not None:
+            weight[block.locate(index)] = 0.0
         shift = self._shift(block)
-        weight = None if block.stored_weight is None and skip is None else block.weight
-        if weight is not None and skip is not None:
-            weight[skip] = 0.0
+        return Request(self.target, self.coef, self.loss.slope, shift, weight, projection)
 
-        def dual_of(residual: Array, part: slice) -> Array:
-            slope = self.loss.slope(residual if shift is None else residual + shift[part])
-            if weight is not None:
-                slope *= weight[part]
-            return slope
-
-        sweep = block.sweep(self.target, self.coef, dual_of, projection)
-        return sweep, sweep.residual if shift is None else sweep.residual + shift
-
-    def total(self, block: Block, sweep: Sweep, touching: Array, skip: Array) -> Sums:
-        """Sum the rows not in `skip`, whose residuals are overwritten."""
+    def total(self, block: Block, swept: Sweep, skip: Array | slice = slice(0)) -> Sums:
+        """Sum the loss of the rows not in `skip`, whose residuals are overwritten."""
         if self.dither:
-            value, excess = self._measure(block, sweep.residual, touching, skip)
-            return Sums(value, excess, sweep.pull)
-        sweep.residual[skip] = 0.0
-        return Sums(float(sweep.dual @ sweep.residual) / self.loss.p, 0.0, sweep.pull)
+            value, excess = self._measure(block, swept.residual, swept.touching, skip)
+            return Sums(value, excess, swept.pull)
+        swept.residual[skip] = 0.0
+        return Sums(float(swept.dual @ swept.residual) / self.loss.p, 0.0, swept.pull)
 
     def check(self, index: Array, coef: Array, block: Block) -> Sums:
         """Return the loss at `coef` of the rows not in `index`, and its excess."""
@@ -81,7 +67,7 @@ class Tangents:
         return Sums(*self._measure(block, y, touching, block.locate(index)), 0 * coef)
 
     def _measure(
-        self, block: Block, residual: Array, touching: Array, skip: Array
+        self, block: Block, residual: Array, touching: Array, skip: Array | slice
     ) -> tuple[float, float]:
         slope = self.loss.slope(touching)
         slope[skip] = residual[skip] = 0.0
@@ -92,29 +78,31 @@ class Tangents:
         return self.dither * random.jitter(block.index) if self.dither else None
 
 
-def sum_outside(tangents: Tangents, index: Array, window: Window | None) -> Pass[Sums]:
+def sum_outside(tangents: Tangents, index: Array, window: Reach | None) -> Pass[Sums]:
     """Return the pass that sums all rows but those in `index`.
 
     With a `window`, it also sums the Hessian of all rows whose residual is within
     it, each kink being spread evenly over that width.
     """
     name = "gradient" if window is None else "gradient and Hessian"
-    return Pass(name, partial(_sum_block, tangents, index, window), add_fields)
+    projection = window.projection if window else None
+    ask = partial(tangents.request, projection=projection, index=index)
+    return Pass(
+        name, Sweeping(ask, partial(_sum_block, tangents, index, window)), add_fields
+    )
 
 
 def _sum_block(
-    tangents: Tangents, index: Array, window: Window | None, block: Block
+    tangents: Tangents, index: Array, window: Reach | None, block: Block, swept: Sweep
 ) -> Sums:
-    skip = block.locate(index)
-    sweep, touching = tangents.sweep(block, skip, window and window.projection)
     hessian: Array | float = 0.0
     if window is not None:
-        squared_width = sweep.squared_norms + window.least**2
-        near = np.flatnonzero(touching * touching < squared_width)
+        squared_width = window.squared(swept)
+        near = np.flatnonzero(swept.touching**2 < squared_width)
         inside = block.take(near)
         curvature = squared_width[near] ** (tangents.loss.p / 2 - 1)
         hessian = inside.gram(inside.weigh(curvature))
-    return tangents.total(block, sweep, touching, skip)._replace(hessian=hessian)
+    return tangents.total(block, swept, block.locate(index))._replace(hessian=hessian)
 
 
 def check_outside(tangents: Tangents, index: Array, coef: Array) -> Pass[Sums]:

@@ -22,4 +22,8 @@ def choose_dither(
     share = min(0.01, goal.aim**0.5)
     if loss.p > 1:  # then a tied row's tangent also misses it, by (p-1) * dither**p / p
         share = min(share, (goal.aim / (loss.p - 1)) ** (1 / loss.p))
-    return max(0.1 * share * mean, 1e-11 * scales.typical, TIE_ROUNDINGS * float(np.median(rounding)))
+    return max(
+        0.1 * share * mean,
+        1e-11 * scales.typical,
+        TIE_ROUNDINGS * float(np.median(rounding)),
+    )

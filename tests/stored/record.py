@@ -1,0 +1,62 @@
+"""Store this release's estimators: ``python tests/stored/record.py``.
+
+Run it once for a release that changes what is stored, on the oldest dependencies. The
+files of earlier releases never change.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.linear_model import Ridge
+
+import sklearn_lpsketch as lp
+
+
+def outputs(model, X):
+    return model.predict(X) if hasattr(model, "predict") else model.apply(X)
+
+
+def record(folder):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((120, 2))
+    y = X @ [1.0, -2.0] + rng.standard_t(3, len(X))
+    small = {"sample_size": 30, "random_state": 0}
+    models = {
+        "lp": lp.SketchedLpRegressor(1.5, **small).fit(X, y),
+        "lp_stream": lp.SketchedLpRegressor(**small).partial_fit(X, y),
+        "quantiles": lp.SketchedQuantileRegressor([0.8, 0.2], **small).fit(X, y),
+        "quantile_stream": lp.SketchedQuantileRegressor(**small).partial_fit(
+            sp.csr_array(X), y
+        ),
+        "coreset": lp.CoresetRegressor(Ridge(), sampler=lp.LpRowSampler(**small)).fit(
+            X, y
+        ),
+        "sampler": lp.LpRowSampler(**small).fit(X, y),
+        "identity": lp.SparseEmbeddingTransformer().fit(X),
+    }
+    matrices = []
+    for kind in (lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer):
+        for p in (1, 1.5, 2):
+            model = kind(p, sketch_size=3, random_state=7).fit(X)
+            models[f"{kind.__name__}_{p}"] = model
+            for start in (0, 10**12):
+                columns = model.apply(np.eye(4), start=start).tolist()
+                matrices.append(
+                    {"class": kind.__name__, "p": p, "start": start, "columns": columns}
+                )
+    folder.mkdir()
+    for name, model in models.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
+    np.savez(
+        folder / "expected.npz", X=X, y=y, **{k: outputs(m, X) for k, m in models.items()}
+    )
+    (folder / "matrices.json").write_text(
+        "[\n" + ",\n".join(map(json.dumps, matrices)) + "\n]\n"
+    )
+
+
+if __name__ == "__main__":
+    record(Path(__file__).parent / lp.__version__)

@@ -1,0 +1,28 @@
+"""Imports point one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import sklearn_lpsketch
+
+LAYERS = ["_api", "_driver", "_stages", "_solvers", "_rows"]
+ROOT = Path(sklearn_lpsketch.__file__).parent
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level != 1:
+            yield node.module.split(".")[0]
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_a_layer_knows_only_those_below_it(layer):
+    forbidden = {"sklearn", "sklearn_lpsketch", *LAYERS[: LAYERS.index(layer)]}
+    names = {name for path in (ROOT / layer).glob("*.py") for name in imported(path)}
+    assert "numpy" in names
+    assert not names & forbidden
+    assert layer == "_rows" or "dask" not in names

@@ -1,0 +1,13 @@
+"""The README's Python runs. The manual's runs as doctests, and its commands in CI."""
+
+import re
+from pathlib import Path
+
+
+def test_the_example():
+    text = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert names["median"].gap_ <= 0.01
+    assert names["bands"].gap_.max() <= 1e-9

@@ -1,0 +1,50 @@
+"""What every release stored still loads, and gives what it gave then."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import BaseEstimator, clone
+from stored.record import outputs
+
+import sklearn_lpsketch as lp
+
+STORED = Path(__file__).parent / "stored"
+PICKLES = sorted(STORED.glob("*/*.pickle"))
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+
+
+@pytest.mark.parametrize(
+    "path", PICKLES, ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_a_stored_estimator(path):
+    model = pickle.loads(path.read_bytes())
+    with np.load(path.with_name("expected.npz")) as expected:
+        X, y, output = expected["X"], expected["y"], expected[path.stem]
+    assert_allclose(outputs(model, X), output, rtol=1e-10, atol=1e-12)
+    assert outputs(clone(model).fit(X, y), X).shape == output.shape
+    if path.stem.endswith("stream"):  # one more row must not replace the earlier ones
+        assert_allclose(model.partial_fit(X[:1], y[:1]).predict(X), output, atol=0.5)
+    assert b"sklearn_lpsketch._" not in pickle.dumps(model)
+
+
+def test_every_class_is_stored():
+    public = (getattr(lp, name) for name in lp.__all__)
+    classes = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
+    assert {type(pickle.loads(path.read_bytes())) for path in PICKLES} == classes
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/matrices.json")), ids=lambda p: p.parent.name
+)
+def test_a_seed_gives_the_same_matrix(path):
+    for case in json.loads(path.read_text()):
+        model = getattr(lp, case["class"])(case["p"], sketch_size=3, random_state=7).fit(
+            [[0]]
+        )
+        assert_allclose(
+            model.apply(np.eye(4), start=case["start"]), case["columns"], rtol=1e-12
+        )
