@@ -10,11 +10,11 @@ import sklearn_lpsketch as lp
 
 @pytest.mark.parametrize("make", [gaussian, *COHERENT])
 def test_theorem_1(make):
-    """Gaussian rows meet the bound on the mean, so it gets four standard errors."""
-    size, failure_rate, mean = claims.l2_embedding(make(1_000, 3), 0.5, 0.2, 300)
+    """The bound on the mean is nearly attained, so it gets four standard errors."""
+    size, failure_rate, mean, error = claims.l2_embedding(make(1_000, 3), 0.5, 0.2, 300)
     assert size == 12 / (0.25 * 0.2)
     assert failure_rate <= 0.2
-    assert 0 < mean <= 12 / size * (1.14 if make is gaussian else 2)
+    assert 0 < mean <= 12 / size + 4 * error
 
 
 @pytest.mark.parametrize("p", [1, 1.5])

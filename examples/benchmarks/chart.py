@@ -1,4 +1,4 @@
-"""Draw the README's chart from ``run.py peers --save``: ``chart.py TIMES.json OUT.svg``."""
+"""Draw the chart of ``run.py peers --save TIMES``: ``chart.py TIMES OUT.svg``."""
 
 import json
 import sys

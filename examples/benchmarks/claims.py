@@ -46,8 +46,11 @@ COHERENT = [heavy_rows, spiked, groups]
 
 def l2_embedding(
     A: Array, eps: float, delta: float, seeds: int
-) -> tuple[int, float, float]:
-    """Return Theorem 1's size, its failure rate and the mean squared Frobenius error."""
+) -> tuple[int, float, float, float]:
+    """Return Theorem 1's size and failure rate, and the mean squared Frobenius error.
+
+    The last value is that mean's standard error.
+    """
     U, errors, failures = np.linalg.qr(A)[0], [], 0
     for seed in range(seeds):
         embedding = lp.SparseEmbeddingTransformer(
@@ -56,7 +59,7 @@ def l2_embedding(
         values = np.linalg.svd(embedding.fit_transform(U), compute_uv=False)
         failures += np.abs(values - 1).max() > eps
         errors.append(np.sum((values**2 - 1) ** 2))
-    return embedding.sketch_size_, failures / seeds, float(np.mean(errors))
+    return embedding.sketch_size_, failures / seeds, np.mean(errors), stats.sem(errors)
 
 
 def distortion(kind: type, A: Array, p: float, seeds: int) -> float:
@@ -208,7 +211,9 @@ def embedding_tables() -> None:
         for make in (gaussian, *COHERENT)
     )
     table(
-        "ℓ2, d=6, eps=0.5, δ=0.1", ["matrix", "s", "failures", "mean", "(d²+d)/s"], rows
+        "ℓ2, d=6, eps=0.5, δ=0.1",
+        ["matrix", "s", "failures", "mean", "±", "(d²+d)/s"],
+        rows,
     )
     kinds = (lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer)
     rows = (

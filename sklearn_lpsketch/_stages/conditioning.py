@@ -11,6 +11,8 @@ from .._solvers.cholesky import Cholesky
 
 # Each Lewis iteration at least halves the logarithm of the weights' error.
 _LEAST_ITERATIONS = 3
+# Beyond this width further iterations cost more than the rest of a fit.
+_WIDE = 500
 _MAX_ITERATIONS = 50
 
 
@@ -52,7 +54,7 @@ def condition(matrix: Matrix, p: float, method: str) -> Ellipsoid:
         update = squared_row_norms(matrix, ellipsoid.factor.inverse_factor()) ** (p / 2)
         update = np.maximum(update, 1e-150)  # zero rows must not divide by zero
         is_round = _condition_bound(lewis, update, p) <= 2 * matrix.shape[1]
-        if is_round and iteration > _LEAST_ITERATIONS:
+        if is_round and iteration > (_LEAST_ITERATIONS if matrix.shape[1] < _WIDE else 1):
             break
         lewis = update
         ellipsoid = Ellipsoid.of(matrix, lewis ** (1 - 2 / p))
