@@ -121,7 +121,7 @@ def width() -> None:
         default, exact = compare(
             [fit(X, y), fit(X, y, eps=0)], 3 if X.shape[1] < 500 else 1
         )
-        other = run_solver(peer, X, y, cap=200)
+        other = run_solver(peer, X, y, cap=100)
         shown = other.failure or other.seconds
         return (
             name,

@@ -22,23 +22,23 @@ from timing import compare, describe_machine, seconds, table
 
 from sklearn_lpsketch import SketchedLpRegressor
 
-# A peer that finishes within this many seconds is run three times, as we always are.
+# Solvers that finish within this many seconds are run five times, in turns.
 QUICK = 10
 
 
-def measure(name: str, X: Any, y: Any, cap: float) -> Outcome:
-    runs = [run_solver(name, X, y, cap)]
-    if runs[0].seconds < QUICK:
-        runs += [run_solver(name, X, y, cap) for _ in range(2)]
-    finished = sorted(
-        (run for run in runs if not run.failure), key=lambda run: run.seconds
-    )
-    return finished[(len(finished) - 1) // 2] if finished else runs[0]
+def measure(X: Any, y: Any, cap: float) -> dict[str, Outcome]:
+    """Return each solver's run of median time."""
+    runs = {name: [run_solver(name, X, y, cap)] for name in [*OURS, *PEERS]}
+    for name in 4 * [name for name in runs if runs[name][0].seconds < QUICK]:
+        if not (again := run_solver(name, X, y, cap)).failure:
+            runs[name].append(again)
+    ordered = {name: sorted(runs[name], key=lambda run: run.seconds) for name in runs}
+    return {name: its[(len(its) - 1) // 2] for name, its in ordered.items()}
 
 
 def against_peers(problem: str, cap: float) -> dict[str, float]:
     X, y = getattr(workloads, problem)()
-    outcomes = {name: measure(name, X, y, cap) for name in [*OURS, *PEERS]}
+    outcomes = measure(X, y, cap)
     optimum = np.nanmin([outcome.loss for outcome in outcomes.values()])
     # A wrong answer is no finish, however quick.
     good = {k: o.seconds for k, o in outcomes.items() if o.loss <= 1.01 * optimum}

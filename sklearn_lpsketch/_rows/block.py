@@ -148,12 +148,8 @@ class Block:
     def squared_norms(self, projection: Array) -> Array:
         """Return the squared length of each row of ``A @ projection``."""
         right, offset = self.align(projection)
-        return np.concatenate(
-            [
-                squared_row_norms(rows, right, offset)
-                for _, rows in self.pieces(right.shape[1])
-            ]
-        )
+        pieces = self.pieces(right.shape[1])
+        return np.concatenate([squared_row_norms(X, right, offset) for _, X in pieces])
 
     def gram(self, weight: Array | None) -> Array:
         """Return ``A.T @ diag(weight) @ A``."""

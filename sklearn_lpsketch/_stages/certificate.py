@@ -16,6 +16,8 @@ from .._solvers.problem import Problem, Solution
 _MAX_ABSORPTIONS = 4
 # A charge this small, as a share of the loss, is not worth another absorption.
 _NEGLIGIBLE = 1e-12
+# The relative error of a long sum. It matters at a point far worse than the optimum.
+_SUM_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ def certify(problem: Problem, solution: Solution, objective: float) -> Certifica
             break
         dual = _absorb(problem, dual, imbalance)
     return best
+
+
+def bound_below(objective: float, distance: float) -> float:
+    """Return ``objective - distance``, lowered by what rounding could add to it."""
+    return max(objective * (1 - _SUM_ROUNDING) - distance, 0.0)
 
 
 def _absorb(problem: Problem, dual: Array, imbalance: Array) -> Array:

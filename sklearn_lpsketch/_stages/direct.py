@@ -6,7 +6,7 @@ from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._solvers.problem import Solution, measure
 from .band import Band
-from .certificate import certify
+from .certificate import bound_below, certify
 from .goal import Fit, Task
 from .position import Position
 from .tangent import Tangents, sum_outside
@@ -25,8 +25,8 @@ def prove_whole(task: Task, band: Band, solution: Solution) -> Fit:
     fit = describe(task, band, solution.coef)
     problem = band.own_problem(task.goal.loss, task.target)
     certificate = certify(problem, solution, fit.objective)
-    bound = fit.objective - certificate.excess(fit.coef) - certificate.charge
-    fit = replace(fit, bound=max(bound, 0.0))
+    distance = certificate.excess(fit.coef) + certificate.charge
+    fit = replace(fit, bound=bound_below(fit.objective, distance))
     task.report(fit.gap(task.goal))
     return fit
 

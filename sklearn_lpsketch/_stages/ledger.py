@@ -1,6 +1,7 @@
 """The best coefficients and the best bound so far, and whether they are enough."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._rows.passes import Search
 from .._solvers.interior_point import solve_interior_point
 from .._solvers.problem import Scales
 from .._solvers.reduced import EXACT
-from .certificate import certify
+from .certificate import bound_below, certify
 from .goal import Fit, Task
 from .position import Position
 from .tangent import check_outside
@@ -34,7 +35,7 @@ class Ledger:
         self.best = Fit(coef, np.inf, scales, bound=0.0, n_passes=0)
         self._max_passes, self._report = task.max_passes, task.report
         self._is_proved = False
-        self._care = 1.0
+        self._care = 1.0  # scales the minorant's tolerance
 
     @property
     def passes_left(self) -> int:
@@ -53,7 +54,7 @@ class Ledger:
 
     def record_bound(self, objective: float, excess: float, charge: float = 0.0) -> None:
         """Note that `objective` is at most ``excess + charge`` above the optimum."""
-        self._update(bound=max(self.best.bound, objective - excess - charge))
+        self._update(bound=max(self.best.bound, bound_below(objective, excess + charge)))
 
     def prove(self, whole: Position, expected_fall: float) -> Search[Attempt]:
         """Bound the optimum by the minorant, and try its solution if that may help.
@@ -66,11 +67,12 @@ class Ledger:
         position = whole.core() if seeks_vertex and whole.has_core else whole
         band_loss = min(position.band_loss(position.coef), self.scales.total)
         tolerance = min(0.2 * wanted / (band_loss + self.scales.rounding), 0.2)
+        slack = 20 * (expected_fall + whole.sums.excess + 1e-7 * self.scales.total)
         solution = solve_interior_point(
             position.minorant,
             position.coef,
             EXACT if seeks_vertex else max(tolerance * self._care, EXACT),
-            worthwhile=min(2 * wanted + 20 * expected_fall, objective),
+            worthwhile=min(2 * wanted + slack, objective),
         )
         if not solution.is_bounded:
             return Attempt()
@@ -107,8 +109,8 @@ class Ledger:
             self._is_proved = True
         return self._is_proved
 
-    def _update(self, **changes: object) -> None:
-        self.best = best = replace(self.best, **changes)  # type: ignore[arg-type]
+    def _update(self, **changes: Any) -> None:
+        self.best = best = replace(self.best, **changes)
         self._report(best.gap(self.goal))
         if best.objective - best.bound <= self.goal.required(best.objective, self.scales):
             self._max_passes = min(self._max_passes, best.n_passes + _PATIENCE)

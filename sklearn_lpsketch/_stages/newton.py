@@ -23,6 +23,9 @@ from .tangent import Tangents, sum_outside
 
 # The share of its pull that a step leaves: with a fresh Hessian, and with an older one.
 _FIRST_LEFTOVER, _LATER_LEFTOVER = 0.04, 0.15
+# The share of a band's rows that may be on the wrong side of zero, for it to give a
+# bound and to give the optimum.
+_ROOM_FOR_BOUND, _ROOM_FOR_OPTIMUM = 0.25, 0.05
 # The Hessian is measured again once a step cancels this share of a column's pull.
 _FAR = 0.5
 
@@ -56,40 +59,38 @@ class _Step:
     @cached_property
     def lopsidedness(self) -> Array:
         """For each column, the share of its rows' pull that the others do not cancel."""
-        band = self.here.band
+        band, side = self.here.band, self.here.tangents.loss.least_side
         held, total = band.column_sums(1.0), band.column_sums(band.inflation)
-        return np.where(
-            total > 5 * held,
-            np.abs(self.pull) / total / self.here.tangents.loss.least_side**0.5,
-            0.0,
-        )
+        is_sampled = total > 5 * held  # the band itself settles the other columns
+        return np.where(is_sampled, np.abs(self.pull) / total / side**0.5, 0.0)
+
+    def is_refuted_by(self, after: Position) -> bool:
+        """Whether the loss rose, by more than noise would explain."""
+        rise = after.objective - self.here.objective - after.sums.excess
+        return not rise < 0.2 * self.fall
 
     def fits_in_sample(self, allowed: float, share: float = 1.0) -> bool:
         """Whether the sample's own rows can take up a `share` of the pull, cheaply."""
-        band = self.here.band
+        band, loss = self.here.band, self.here.tangents.loss
         stiffness = band.weight * band.inflation**2 * self.curvature.bend
-        if not share**2 * stiffness @ self._move**2 / 2 < allowed:
-            return False
-        if not self.here.tangents.loss.is_kinked:
-            return True
+        is_cheap = bool(share**2 * stiffness @ self._move**2 / 2 < allowed)
+        if not (is_cheap and loss.is_kinked):
+            return is_cheap
         left = self._left(share) if share < 1 else np.abs(self.pull)
-        return share * self.crossings < 0.25 * band.design.n_rows and bool(
-            np.all(
-                left < 0.7 * self.here.tangents.loss.least_side * band.column_sums(1.0)
-            )
-        )
+        capacity = 0.7 * loss.least_side * band.column_sums(1.0)
+        has_room = share * self.crossings < _ROOM_FOR_BOUND * band.design.n_rows
+        return has_room and bool(np.all(left < capacity))
 
     def fits_in_survey(self, aim: Aim, share: float, needs_optimum: bool) -> bool:
         """Whether the next survey's rows can take up a `share` of the pull."""
         here, band = self.here, self.here.band
-        room, column_room = (0.05, 0.5) if needs_optimum else (0.25, 1.0)
+        room = _ROOM_FOR_OPTIMUM if needs_optimum else _ROOM_FOR_BOUND
         if share * self.crossings > room * aim.size:
             return False
         chance = aim.chances(band, here.model, here.coef, self.curvature)[1]
-        capacity = here.tangents.loss.least_side * band.column_sums(
-            band.inflation * chance
-        )
-        return bool(np.all(self._left(share) < column_room * capacity))
+        usable = here.tangents.loss.least_side * (0.5 if needs_optimum else 1.0)
+        capacity = usable * band.column_sums(band.inflation * chance)
+        return bool(np.all(self._left(share) < capacity))
 
     def _left(self, share: float) -> Array:
         """Return the pull left on each column. A lopsided one is far from linear."""
@@ -100,18 +101,14 @@ def newton_steps(
     ledger: Ledger, tangents: Tangents, band: Band, curvature: Curvature, aim: Aim
 ) -> Search[tuple[Array, Curvature]]:
     """Step until the fit is proved, or the band that `aim` collects can take over."""
-    loss = tangents.loss
+    loss, goal = tangents.loss, ledger.goal
     window = _first_window(band, curvature, tangents) if loss.is_kinked else None
     last: _Step | None = None
     stalls = 0
     while ledger.passes_left > 1 and stalls < 2:
         here = Position(tangents, band, (yield sum_outside(tangents, band.index, window)))
         ledger.record_pass(here.coef, here.objective)
-        if (
-            last
-            and not here.objective - last.here.objective
-            < 0.2 * last.fall + here.sums.excess
-        ):
+        if last and last.is_refuted_by(here):
             return (3 * last.here.coef + here.coef) / 4, curvature
         pull = _smoothed_pull(here, curvature)
         if window:
@@ -127,9 +124,8 @@ def newton_steps(
         if loss.is_kinked:
             share = _LATER_LEFTOVER if last else _FIRST_LEFTOVER
             # Another gradient costs less than a survey, if it will be enough.
-            if not step.fits_in_sample(allowed, share) and step.fits_in_survey(
-                aim, share, ledger.goal.needs_optimum
-            ):
+            needs_survey = not step.fits_in_sample(allowed, share)
+            if needs_survey and step.fits_in_survey(aim, share, goal.needs_optimum):
                 break
             window = _later_window(step) if step.lopsidedness.max() > _FAR else None
         stalls += last is not None and step.fall > 0.5 * last.fall
@@ -141,7 +137,7 @@ def _first_window(band: Band, curvature: Curvature, tangents: Tangents) -> Reach
     """Follow the sample's own error, which is how far the first step will go."""
     spread = (tangents.loss.above * tangents.loss.below) ** 0.5
     noise = 0.7 * spread * band.weight * band.inflation
-    return Reach.simplest(curvature.response(band.design, noise), band.design)
+    return Reach.simplest(curvature.response(band.design, noise), band.design).halved()
 
 
 def _later_window(step: _Step) -> Reach:

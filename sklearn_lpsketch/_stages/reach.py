@@ -28,6 +28,12 @@ class Reach:
             cls(None, float(usual)) if high < _CHANCE_SPREAD * usual else cls(projection)
         )
 
+    def halved(self) -> "Reach":
+        """Return a rougher estimate of the same widths, from half of the columns."""
+        if self.projection is None or self.projection.shape[1] < 2:
+            return self
+        return Reach(np.sqrt(2) * self.projection[:, ::2], self.least)
+
     def squared(self, swept: Sweep) -> Array:
         """Return the squared widths, from a sweep that asked for `projection`."""
         if self.projection is None:

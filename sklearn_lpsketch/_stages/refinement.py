@@ -12,14 +12,14 @@ from .._rows import random
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._solvers.interior_point import solve_interior_point
-from .._solvers.problem import Problem, measure
+from .._solvers.problem import Problem
 from .._solvers.reduced import EXACT
 from .aim import Aim
 from .band import Band
 from .curvature import Curvature, estimate_curvature
 from .direct import describe, evaluate
 from .goal import Fit, Task
-from .ledger import Ledger
+from .ledger import Attempt, Ledger
 from .newton import newton_steps
 from .position import Position
 from .survey import Survey
@@ -42,13 +42,8 @@ def refine(task: Task, band: Band, coef: Array, band_size: int) -> Search[Fit]:
         ledger.record_pass(coef, fit.objective)
         if not ledger.passes_left:
             return ledger.best
-    state = _Refinement(task, ledger, band, coef, band_size)
-    state.coef, state.curvature = yield from newton_steps(
-        state.ledger, state.tangents, band, state.curvature, state.aim
-    )
-    while state.ledger.passes_left:
-        yield from state.round()
-    return state.ledger.best
+    yield from _Refinement(task, ledger, band, coef, band_size).run()
+    return ledger.best
 
 
 class _Refinement:
@@ -57,17 +52,15 @@ class _Refinement:
     def __init__(
         self, task: Task, ledger: Ledger, band: Band, coef: Array, band_size: int
     ) -> None:
-        self.task, self.band, self.coef = task, band, coef
+        self.task, self.ledger, self.band, self.coef = task, ledger, band, coef
         self.dither, self.damping = 0.0, _FIRST_DAMPING
         self.n_rounds = self.n_refuted = 0
         self.last: Position | None = None
         self.last_fall = np.inf
-        self.ledger = ledger
         self._look_for_ties(START_TOLERANCE)
         if self.dither:
-            self.coef = solve_interior_point(
-                self.inflated, coef, self._tolerance(1.0)
-            ).coef
+            tolerance = self._tolerance(1.0)
+            self.coef = solve_interior_point(self.inflated, coef, tolerance).coef
         self.curvature = self._estimate_curvature(None)
         self.aim = Aim(band, self.curvature, band_size)
 
@@ -80,33 +73,38 @@ class _Refinement:
         task = self.task
         return self.band.inflated_problem(task.goal.loss, task.target, self.dither)
 
-    def round(self) -> Search[None]:
-        here = yield from self._survey()
-        self.ledger.record_pass(here.coef, here.objective)
-        if here.objective <= self.ledger.scales.rounding or self._has_overshot(here):
-            return
-        pull = here.minorant.imbalance(here.slope)
-        fall = pull @ self.curvature.factor.solve(pull) / 2
-        total = self.ledger.scales.total
-        attempt = yield from self.ledger.prove(
-            here, fall + here.sums.excess + 1e-7 * total
+    def run(self) -> Search[None]:
+        self.coef, self.curvature = yield from newton_steps(
+            self.ledger, self.tangents, self.band, self.curvature, self.aim
         )
-        if not self.ledger.passes_left:
-            return
+        while self.ledger.passes_left:
+            here = yield from self._survey()
+            self.ledger.record_pass(here.coef, here.objective)
+            if here.objective <= self.ledger.scales.rounding or self._has_overshot(here):
+                continue
+            pull = here.minorant.imbalance(here.slope)
+            fall = pull @ self.curvature.factor.solve(pull) / 2
+            attempt = yield from self.ledger.prove(here, fall)
+            if self.ledger.passes_left:
+                self._step(here, fall, attempt)
 
+    def _step(self, here: Position, fall: float, attempt: Attempt) -> None:
+        """Move to the band's best guess, and measure the problem there."""
         self.band, self.last, self.last_fall = here.band, here, fall
+        total = self.ledger.scales.total
         tolerance = self._tolerance(min(1e-5, 0.01 * fall / total))
         if attempt.candidate is not None and not self.dither:
             self.coef = attempt.candidate
         else:
             model = replace(here.model, damping=self.damping * self._coarse_hessian(here))
-            self.coef = solve_interior_point(
-                model, here.coef, tolerance, first_gap=3 * (fall * total) ** 0.5
-            ).coef
+            first_gap = 3 * (fall * total) ** 0.5  # smooths over the expected step
+            solution = solve_interior_point(
+                model, here.coef, tolerance, first_gap=first_gap
+            )
+            self.coef = solution.coef
         self.n_refuted += attempt.was_refuted
         if not self.dither:
-            residual = self.inflated.residual(self.coef)
-            self.ledger.scales = measure(self.inflated, self.coef, residual)
+            self.ledger.scales = describe(self.task, self.band, self.coef).scales
             self._look_for_ties(tolerance)
         elif attempt.was_refuted and self.n_refuted % 3 == 0:
             self.dither /= 30  # it may be hiding residuals that are small but not zero
@@ -126,13 +124,11 @@ class _Refinement:
     def _has_overshot(self, here: Position) -> bool:
         """Grow cautious if the loss rose, and go back if it rose by a lot."""
         if len(here.band.index) < here.band.design.width:
-            return True
+            return True  # too few rows to step with; the aim has been corrected
         if self.last is None:
             return False
-        noise = (
-            1e-12 * here.objective + 2 * here.sums.excess + self.ledger.scales.rounding
-        )
-        rise = here.objective - self.last.objective - noise
+        noise = 2 * here.sums.excess + self.ledger.scales.rounding
+        rise = here.objective * (1 - 1e-12) - self.last.objective - noise
         if rise <= 0:
             self.damping = max(self.damping / 5, _LEAST_DAMPING)
             return False
@@ -165,8 +161,7 @@ class _Refinement:
     def _estimate_curvature(self, prior: Curvature | None) -> Curvature:
         # The limit on widths protects rare categories, but it must give way in time to
         # a group whose noise is far above the others'.
-        widest = max(self.ledger.scales.typical, 30 * self.dither) * 2.0 ** min(
-            self.n_rounds, 40
-        )
+        widest = max(self.ledger.scales.typical, 30 * self.dither)
+        widest *= 2.0 ** min(self.n_rounds, 40)
         seed = random.child_seed(self.task.seed, 2 * self.n_rounds + 1)
         return estimate_curvature(self.inflated, self.coef, widest, prior, seed)
