@@ -19,7 +19,7 @@ KINKED = [1, ("quantile", 0.3)]
 def test_loss_and_bound(make, n, size, loss, rng):
     case = make(rng, n)
     best = optimum(loss, *(case.plain or (case.X, case.y)), case.weight)[0]
-    rounding = objective(loss, np.full(n, 1e-12), case.weight)
+    rounding = objective(loss, np.resize([1e-12, -1e-12], n), case.weight)
     for eps in (0.01, 0):
         model = make_model(loss, eps=eps, sample_size=size).fit(
             case.X, case.y, case.weight

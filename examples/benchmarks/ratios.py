@@ -62,7 +62,7 @@ def losses() -> None:
                 partial(normal_equations, X, y),
             )
             one, between, several, *squares = compare(
-                [fit(X, y), fit(X, y, 1.5), nine, fit(X, y, 2), *theirs], 5
+                [fit(X, y), fit(X, y, 1.5), nine, fit(X, y, 2), *theirs], 3
             )
             yield name, one, between / one, several / one, *squares
 
@@ -121,7 +121,7 @@ def width() -> None:
         default, exact = compare(
             [fit(X, y), fit(X, y, eps=0)], 3 if X.shape[1] < 500 else 1
         )
-        other = run_solver(peer, X, y, cap=100)
+        other = run_solver(peer, X, y, cap=60)
         shown = other.failure or other.seconds
         return (
             name,

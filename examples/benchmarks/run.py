@@ -22,14 +22,16 @@ from timing import compare, describe_machine, seconds, table
 
 from sklearn_lpsketch import SketchedLpRegressor
 
-# Solvers that finish within this many seconds are run five times, in turns.
-QUICK = 10
+# We and the peers within this factor of the fastest are run five times, in turns.
+CONTENDING = 3
 
 
 def measure(X: Any, y: Any, cap: float) -> dict[str, Outcome]:
     """Return each solver's run of median time."""
     runs = {name: [run_solver(name, X, y, cap)] for name in [*OURS, *PEERS]}
-    for name in 4 * [name for name in runs if runs[name][0].seconds < QUICK]:
+    finished = {k: runs[k][0].seconds for k in PEERS if not runs[k][0].failure}
+    limit = CONTENDING * min(finished.values(), default=0)
+    for name in 4 * [*OURS, *(k for k, time in finished.items() if time < limit)]:
         if not (again := run_solver(name, X, y, cap)).failure:
             runs[name].append(again)
     ordered = {name: sorted(runs[name], key=lambda run: run.seconds) for name in runs}

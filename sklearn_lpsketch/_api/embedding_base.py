@@ -70,7 +70,7 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
 
         Returns
         -------
-        sketch : ndarray or sparse matrix of shape (sketch_size_, n_features)
+        sketch : ndarray or sparse matrix of shape (sketch_size, n_features)
             ΠX in float64.
         """
         with arguments.unchanged_on_failure(self):
@@ -94,7 +94,7 @@ class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
 
         Returns
         -------
-        sketch : ndarray or sparse matrix of shape (sketch_size_, n_features)
+        sketch : ndarray or sparse matrix of shape (sketch_size, n_features)
             ΠX in float64. Where Π is the identity, X keeps its rows, however many.
         """
         check_is_fitted(self)

@@ -47,7 +47,7 @@ class SparseEmbeddingTransformer(EmbeddingTransformer):
         With `p_` and `sketch_size_`, it determines Π in every release.
     n_features_in_ : int
         Number of columns seen during `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names.
 
     Examples
@@ -116,7 +116,7 @@ class DenseEmbeddingTransformer(EmbeddingTransformer):
         With `p_` and `sketch_size_`, it determines Π in every release.
     n_features_in_ : int
         Number of columns seen during `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names.
 
     Examples

@@ -74,7 +74,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         Passes made by refinement; 1 where none was needed.
     n_features_in_ : int
         Number of columns seen during `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names.
 
     See Also

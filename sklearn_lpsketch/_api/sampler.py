@@ -45,9 +45,9 @@ class LpRowSampler(BaseEstimator):
 
     Attributes
     ----------
-    indices_ : ndarray of shape (sample_size_,)
+    indices_ : ndarray of shape (sample_size,)
         The sampled rows, in increasing order.
-    weights_ : ndarray of shape (sample_size_,)
+    weights_ : ndarray of shape (sample_size,)
         The `sample_weight` to fit them with.
     sample_size_ : int
         How many rows were sampled.
@@ -57,7 +57,7 @@ class LpRowSampler(BaseEstimator):
         The p that the rows were sampled for.
     n_features_in_ : int
         Number of columns seen during `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names.
 
     Examples

@@ -98,28 +98,23 @@ class Setting:
     def solve(self, band: Band, tolerance: float) -> list[tuple[Task, Solution]]:
         """Solve every task on the band, each quantile starting from its neighbour."""
         tasks, count = self.tasks, len(self.plan.losses)
-        order = np.argsort([loss.above for loss in self.plan.losses], kind="stable")
-        middle = int(np.argmin([abs(self.plan.losses[k].above - 1) for k in order]))
         solutions: dict[int, Solution] = {}
 
-        def solve_chain(chain: Array) -> None:
-            for near, number in pairwise(chain):
-                task, start = (
-                    tasks[number],
-                    solutions[near].coef if near in solutions else None,
-                )
-                problem = band.inflated_problem(task.goal.loss, task.target)
-                solutions[number] = solve(problem, tolerance, start)
+        def solve_task(number: int, near: Array | None = None) -> None:
+            problem = band.inflated_problem(tasks[number].goal.loss, tasks[number].target)
+            solutions[number] = solve(problem, tolerance, near)
 
-        firsts = range(0, len(tasks), count)
-        self.rows.each(
-            solve_chain, [np.repeat(first + order[middle], 2) for first in firsts]
-        )
+        def solve_outwards(chain: Array) -> None:
+            for inner, outer in pairwise(chain):
+                solve_task(outer, solutions[inner].coef)
+
+        tilt = np.array([loss.above - 1 for loss in self.plan.losses])
+        order = np.argsort(tilt, kind="stable")
+        middle, firsts = np.abs(tilt[order]).argmin(), range(0, len(tasks), count)
+        self.rows.each(solve_task, [first + order[middle] for first in firsts])
         if count > 1:
-            outwards = (order[middle:], order[middle::-1])
-            self.rows.each(
-                solve_chain, [first + side for first in firsts for side in outwards]
-            )
+            sides = (order[middle:], order[middle::-1])
+            self.rows.each(solve_outwards, [k + side for k in firsts for side in sides])
         return [(task, solutions[number]) for number, task in enumerate(tasks)]
 
     def trivial_model(self) -> Model:

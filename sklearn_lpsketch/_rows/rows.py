@@ -95,13 +95,11 @@ class Rows:
 
     def run_together(self, searches: Sequence[Search[Result]]) -> list[Result]:
         """Run searches to their ends, with one read of the data for each round."""
-        if len(searches) > _MAX_TOGETHER:
-            groups = range(0, len(searches), _MAX_TOGETHER)
-            return [
-                r
-                for k in groups
-                for r in self.run_together(searches[k : k + _MAX_TOGETHER])
-            ]
+        starts = range(0, len(searches), _MAX_TOGETHER)
+        groups = (searches[start : start + _MAX_TOGETHER] for start in starts)
+        return [result for group in groups for result in self._run_in_step(group)]
+
+    def _run_in_step(self, searches: Sequence[Search[Result]]) -> list[Result]:
         results: dict[int, Result] = {}
         answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
 
