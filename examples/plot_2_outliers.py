@@ -31,5 +31,6 @@ for ax, (title, (inputs, targets)) in zip(axes, datasets.items(), strict=True):
         model = SketchedLpRegressor(p, random_state=0).fit(inputs[:, None], targets)
         ax.plot(ends, model.predict(ends), label=f"p = {p}, slope {model.coef_[0]:.2f}")
     ax.set(title=f"{title} (the true slope is 1)", xlabel="x", ylabel="y")
+    ax.set_ylim(top=1.3 * ax.get_ylim()[1])
     ax.legend(loc="upper left")
 plt.show()

@@ -77,3 +77,9 @@ def test_sample_weights_are_unbiased(rng):
             totals.append(np.bincount(sample.block.index // 100, values, 5))
     error = np.mean(totals, axis=0) - np.sqrt(X).reshape(5, 100).sum(axis=1)
     assert np.all(np.abs(error) < 4 * np.std(totals, axis=0) / 20)
+
+
+@pytest.mark.parametrize("quantile", [0.001, 0.1, 0.3, 0.7, 0.999])
+def test_a_settled_outlier_adds_exactly_nothing_to_the_gap(quantile):
+    loss = Loss.pinball(quantile)
+    assert not loss.excess(np.array([-1e12, 1e12]), np.array(loss.dual_limits(1.0))).any()

@@ -162,3 +162,7 @@ def test_a_coreset_keeps_the_intercept_and_the_penalty(inner, p, rng):
 def test_bad_arguments(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(np.eye(3))
+
+
+def test_a_tiny_eps_keeps_every_row():
+    assert lp.LpRowSampler(eps=1e-200).fit(np.eye(3)).sample_size_ == 3

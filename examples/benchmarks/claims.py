@@ -87,7 +87,7 @@ def bad_case(d: int, seeds: int) -> float:
 def power_cdfs(ps: Array, t: Array) -> Array:
     """Return SciPy's CDFs of ``abs(X_p / 2)**p`` at `t`, one row for each p.
 
-    SciPy rounds arguments near zero, which spoils them below t = 0.005.
+    They lose accuracy below t = 0.005 and above t = 300.
     """
     laws = [stats.levy_stable(p, 0) for p in ps]
     return np.array(
@@ -231,7 +231,7 @@ def embedding_tables() -> None:
 
 
 def stable_tables() -> None:
-    cdfs = power_cdfs(np.linspace(1, 2, 11), np.geomspace(1e-2, 1e3, 51))
+    cdfs = power_cdfs(np.linspace(1, 2, 11), np.geomspace(1e-2, 1e2, 41))
     table(
         "Order of the CDFs",
         ["least step from one p to the next"],

@@ -49,6 +49,11 @@ def flag(name: str, value: Any) -> bool:
     return bool(choice(name, value, (True, False)))
 
 
+def accuracy(name: str, value: Any, high: float = 1.0) -> float:
+    """Return a positive tolerance. Tiny ones all mean every row, and would overflow."""
+    return max(real(name, value, 0, high, "()"), 1e-30)
+
+
 def norm_order(p: Any) -> float:
     return real("p", p, 1, 2)
 

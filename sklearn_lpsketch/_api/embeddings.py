@@ -77,8 +77,8 @@ class SparseEmbeddingTransformer(EmbeddingTransformer):
         self.random_state = random_state
 
     def _automatic_size(self, p: float, width: int) -> int:
-        eps = arguments.real("eps", self.eps, 0, 1, "()")
-        delta = arguments.real("delta", self.delta, 0, 1, "()")
+        eps = arguments.accuracy("eps", self.eps)
+        delta = arguments.accuracy("delta", self.delta)
         return sizes.sparse_embedding_size(width, p, eps, delta)
 
     def _embed(self, rows: Rows) -> Matrix:

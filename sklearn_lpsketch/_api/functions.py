@@ -259,7 +259,7 @@ def low_rank_approximation(
     """
     rank, eps = (
         arguments.integer("rank", rank),
-        arguments.real("eps", eps, 0, np.inf, "()"),
+        arguments.accuracy("eps", eps, np.inf),
     )
     with _rows(X, n_jobs) as rows:
         if rank > min(rows.storage.shape):
@@ -309,7 +309,7 @@ def best_fit_hyperplane(
     """
     plan = Plan(
         losses=(Loss(1.0),),
-        eps=arguments.real("eps", eps, 0, np.inf, "()"),
+        eps=arguments.accuracy("eps", eps, np.inf),
         alpha=0.0,
         fit_intercept=arguments.flag("fit_intercept", fit_intercept),
         certify=False,

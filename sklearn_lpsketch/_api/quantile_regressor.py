@@ -12,6 +12,9 @@ from . import arguments
 from .inputs import Inputs
 from .linear import SketchedLinearModel
 
+# Nearer than this to 0 or 1, rounding would change the loss by more than `eps=0` allows.
+_EDGE = 1e-6
+
 
 class SketchedQuantileRegressor(SketchedLinearModel):
     """Linear quantile regression, with a proof of how close it is to the optimum.
@@ -23,8 +26,8 @@ class SketchedQuantileRegressor(SketchedLinearModel):
     Parameters
     ----------
     quantile : float or list of float, default=0.5
-        Strictly between 0 and 1. A list shares one sketch, one sample and every pass,
-        and needs a 1-D y.
+        Between 0 and 1, and no nearer to them than 1e-6. A list shares one sketch, one
+        sample and every pass, and needs a 1-D y.
     eps : float, default=0.01
         `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
         (``gap_ <= 1e-9``). It bounds the loss, not the coefficients.
@@ -181,7 +184,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         levels = list(given) if self._has_several_losses() else [given]
         if not levels:
             raise ValueError("quantile is an empty list: give at least one quantile.")
-        return [arguments.real("quantile", level, 0, 1, "()") for level in levels]
+        return [arguments.real("quantile", level, _EDGE, 1 - _EDGE) for level in levels]
 
     def _losses(self) -> tuple[Loss, ...]:
         return tuple(map(Loss.pinball, self._levels()))

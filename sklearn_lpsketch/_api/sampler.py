@@ -146,7 +146,7 @@ class LpRowSampler(BaseEstimator):
         how = arguments.sampling(
             self.p, self.conditioning, self.n_rounds, self.random_state
         )
-        eps = arguments.real("eps", self.eps, 0, 1, "()")
+        eps = arguments.accuracy("eps", self.eps)
         size = arguments.size("sample_size", self.sample_size)
         with (
             arguments.unchanged_on_failure(self),

@@ -21,7 +21,10 @@ class Loss:
     @classmethod
     def pinball(cls, quantile: float) -> "Loss":
         """Return twice the pinball loss, which makes the median's the ℓ1 loss."""
-        return cls(1.0, 2 * quantile, 2 * (1 - quantile))
+        # Rounded so that `slope` gives exactly these sides: an outlier would magnify
+        # any difference.
+        above = 1 + (2 * quantile - 1)
+        return cls(1.0, above, 1 - (above - 1))
 
     @property
     def least_side(self) -> float:
