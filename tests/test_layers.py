@@ -7,7 +7,7 @@ import pytest
 
 import sklearn_lpsketch
 
-LAYERS = ["_api", "_driver", "_stages", "_solvers", "_rows"]
+LAYERS = ["_api", "_driver", "_search", "_sketch", "_proof", "_solvers", "_rows"]
 ROOT = Path(sklearn_lpsketch.__file__).parent
 
 

@@ -11,13 +11,13 @@ from sklearn_lpsketch._rows.frame import Frame
 from sklearn_lpsketch._rows.gram import RepeatedGram, gram
 from sklearn_lpsketch._rows.memory import MemoryStorage
 from sklearn_lpsketch._rows.rows import open_rows
+from sklearn_lpsketch._sketch.sampling import sample_rows
+from sklearn_lpsketch._sketch.selection import Selection
+from sklearn_lpsketch._sketch.span import find_span
+from sklearn_lpsketch._sketch.standardize import glance
 from sklearn_lpsketch._solvers.loss import Loss
 from sklearn_lpsketch._solvers.problem import Design, Problem
 from sklearn_lpsketch._solvers.reduced import EXACT, solve
-from sklearn_lpsketch._stages.sampling import sample_rows
-from sklearn_lpsketch._stages.selection import Selection
-from sklearn_lpsketch._stages.span import find_span
-from sklearn_lpsketch._stages.standardize import glance
 
 
 @pytest.mark.parametrize("density", [0.01, 0.7])

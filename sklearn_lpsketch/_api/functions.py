@@ -14,8 +14,8 @@ from .._driver.plan import Plan
 from .._rows import random
 from .._rows.matrix import Array
 from .._rows.rows import Rows, open_rows
+from .._sketch.finite import require_finite
 from .._solvers.loss import Loss
-from .._stages.finite import require_finite
 from . import arguments
 from .inputs import read_inputs
 

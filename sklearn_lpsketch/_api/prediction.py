@@ -9,7 +9,7 @@ import numpy as np
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.rows import Storage, open_rows
-from .._stages.finite import require_finite
+from .._sketch.finite import require_finite
 from .containers import is_dask
 from .inputs import check_features, read_inputs
 

@@ -14,7 +14,7 @@ from .._rows.block import Block
 from .._rows.frame import Frame
 from .._rows.matrix import scale_rows
 from .._rows.rows import Storage, open_rows
-from .._stages.finite import require_finite
+from .._sketch.finite import require_finite
 from . import arguments
 from .inputs import as_two_dimensional, check_features, read_inputs
 

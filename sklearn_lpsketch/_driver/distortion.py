@@ -11,8 +11,8 @@ from .._rows.block import Block
 from .._rows.matrix import Array, Matrix, absolute
 from .._rows.passes import Pass
 from .._rows.rows import Rows
+from .._sketch.standardize import standardize
 from .._solvers.cholesky import Cholesky
-from .._stages.standardize import standardize
 from . import sizes
 from .subspace import Sampling, sketch_subspace
 

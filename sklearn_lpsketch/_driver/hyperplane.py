@@ -16,7 +16,7 @@ from .._rows.matrix import Array, scale_columns, to_dense
 from .._rows.memory import MemoryStorage
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._stages.standardize import standardize
+from .._sketch.standardize import standardize
 from . import sizes
 from .plan import Plan
 from .regression import fit_linear_models

@@ -8,7 +8,7 @@ from .._rows.block import Block
 from .._rows.matrix import Array, chunks, row_range, to_dense
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._stages.finite import require_finite
+from .._sketch.finite import require_finite
 from . import sizes
 from .sketching import sparse_sketch
 

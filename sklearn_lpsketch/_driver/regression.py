@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._rows.rows import Rows
-from .._stages.direct import describe, evaluate, prove_whole
-from .._stages.embedding import embed
-from .._stages.least_squares import normal_equations, refine_least_squares
-from .._stages.refinement import START_TOLERANCE, refine
-from .._stages.standardize import Overview, standardize
+from .._search.direct import describe, evaluate, prove_whole
+from .._search.least_squares import normal_equations, refine_least_squares
+from .._search.refinement import START_TOLERANCE, refine
+from .._sketch.embedding import embed
+from .._sketch.standardize import Overview, standardize
 from . import sizes
 from .plan import Model, Plan
 from .setting import Setting

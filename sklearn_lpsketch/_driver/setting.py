@@ -9,15 +9,15 @@ import numpy as np
 
 from .._rows.matrix import Array, Matrix, stack_rows, to_dense
 from .._rows.rows import Rows
+from .._search.band import Band, Penalty
+from .._search.direct import evaluate
+from .._search.goal import EXACT_GAP, Fit, Goal, Task
+from .._search.tangent import Tangents, sum_outside
+from .._sketch.sampling import Sample
+from .._sketch.span import shorten
+from .._sketch.standardize import Overview
 from .._solvers.problem import Scales, Solution
 from .._solvers.reduced import EXACT, solve
-from .._stages.band import Band, Penalty
-from .._stages.direct import evaluate
-from .._stages.goal import EXACT_GAP, Fit, Goal, Task
-from .._stages.sampling import Sample
-from .._stages.span import shorten
-from .._stages.standardize import Overview
-from .._stages.tangent import Tangents, sum_outside
 from .plan import Model, Plan
 from .subspace import Subspace
 

@@ -5,8 +5,8 @@ import scipy.sparse as sp
 
 from .._rows.matrix import Array, Matrix
 from .._rows.rows import Rows
-from .._stages.embedding import embed, embed_densely
-from .._stages.standardize import glance
+from .._sketch.embedding import embed, embed_densely
+from .._sketch.standardize import glance
 from . import sizes
 
 

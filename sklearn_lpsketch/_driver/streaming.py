@@ -12,8 +12,8 @@ from .._rows.frame import Frame
 from .._rows.matrix import Array, Matrix, stack_rows
 from .._rows.memory import MemoryStorage
 from .._rows.rows import Rows
-from .._stages.sampling import Sample
-from .._stages.standardize import Overview, standardize
+from .._sketch.sampling import Sample
+from .._sketch.standardize import Overview, standardize
 from . import sizes
 from .plan import Model, Plan
 from .regression import fit_linear_models

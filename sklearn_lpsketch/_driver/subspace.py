@@ -7,12 +7,12 @@ import numpy as np
 from .._rows import random
 from .._rows.matrix import Matrix
 from .._rows.rows import Rows
-from .._stages.conditioning import Ellipsoid, condition
-from .._stages.embedding import embed
-from .._stages.finite import require_finite
-from .._stages.sampling import Sample, sample_rows
-from .._stages.span import Span, complete_span, find_span
-from .._stages.standardize import Overview
+from .._sketch.conditioning import Ellipsoid, condition
+from .._sketch.embedding import embed
+from .._sketch.finite import require_finite
+from .._sketch.sampling import Sample, sample_rows
+from .._sketch.span import Span, complete_span, find_span
+from .._sketch.standardize import Overview
 from . import sizes
 
 

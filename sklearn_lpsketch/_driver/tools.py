@@ -7,9 +7,9 @@ import numpy as np
 
 from .._rows.matrix import Array
 from .._rows.rows import Rows
-from .._stages.conditioning import Ellipsoid
-from .._stages.sampling import Sample, importance
-from .._stages.standardize import Overview, standardize
+from .._sketch.conditioning import Ellipsoid
+from .._sketch.sampling import Sample, importance
+from .._sketch.standardize import Overview, standardize
 from . import sizes
 from .subspace import (
     Sampling,

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._proof.certificate import bound_below, certify
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._solvers.interior_point import solve_interior_point
 from .._solvers.problem import Scales
 from .._solvers.reduced import EXACT
-from .certificate import bound_below, certify
 from .goal import Fit, Task
 from .position import Position
 from .tangent import check_outside

@@ -10,9 +10,9 @@ from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
 from .._rows.passes import Pass, Search, Sweeping, add_fields
 from .._rows.sweep import Sweep
+from .._sketch.sampling import Sample
+from .._sketch.selection import Selection
 from .reach import Reach
-from .sampling import Sample
-from .selection import Selection
 from .tangent import Sums, Tangents
 
 # Rows beyond the band's core are sampled this thinly. With it the core is about half of

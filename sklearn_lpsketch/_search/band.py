@@ -9,9 +9,9 @@ from .._rows import random
 from .._rows.frame import Coordinates
 from .._rows.matrix import Array, Matrix, stack_rows, transpose
 from .._rows.rows import Rows
+from .._sketch.sampling import Sample
 from .._solvers.loss import Loss
 from .._solvers.problem import Design, Problem
-from .sampling import Sample
 
 
 @dataclass(frozen=True)

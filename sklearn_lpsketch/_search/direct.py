@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from .._proof.certificate import bound_below, certify
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._solvers.problem import Solution, measure
 from .band import Band
-from .certificate import bound_below, certify
 from .goal import Fit, Task
 from .position import Position
 from .tangent import Tangents, sum_outside

@@ -1,0 +1,1 @@
+"""The paper's stages: embedding, conditioning and sampling. A mistake costs time."""
