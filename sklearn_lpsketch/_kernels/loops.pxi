@@ -1,0 +1,42 @@
+# Every compiled kernel. `_baseline.pyx` and `_avx2.pyx` build it for two instruction sets.
+# Each function is documented at its NumPy reference, in the `.py` file of the same name.
+
+cimport cython
+from libc.math cimport copysign, fabs, fma, pow, sqrt
+from libc.stdint cimport (
+    int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+)
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+ctypedef Py_ssize_t intp
+
+cdef extern from "simd.h" nogil:
+    # Declared as a double so that Cython writes plain operators for it.
+    ctypedef double vec
+    enum: LANES
+    vec vload(const double*)
+    void vstore(double*, vec)
+    vec vfill(double)
+    vec vfma(vec, vec, vec)
+    vec vmin(vec, vec)
+    vec vmax(vec, vec)
+    double vsum(vec)
+    double lane(vec, int)
+    void prefetch(const void*)
+    int processor_has_avx2()
+
+
+def can_run_avx2():
+    return bool(processor_has_avx2())
+
+
+include "tiles.pxi"
+include "tile_products.pxi"
+include "products.pxi"
+include "gram.pxi"
+include "draws.pxi"
+include "passes.pxi"
+include "interior.pxi"

@@ -1,0 +1,330 @@
+# Products with the current tile, for each layout. Every kernel is made of these.
+
+cdef enum:
+    PROBES = 8  # columns of a projection
+    PROBE_VECTORS = 8  # at most; PROBES // LANES of them are used
+
+
+cdef inline double dot(const double* a, const double* b, intp count) noexcept nogil:
+    cdef vec s0 = vfill(0), s1 = vfill(0), s2 = vfill(0), s3 = vfill(0)
+    cdef intp i = 0
+    while i + 4 * LANES <= count:
+        s0 = vfma(vload(a + i), vload(b + i), s0)
+        s1 = vfma(vload(a + i + LANES), vload(b + i + LANES), s1)
+        s2 = vfma(vload(a + i + 2 * LANES), vload(b + i + 2 * LANES), s2)
+        s3 = vfma(vload(a + i + 3 * LANES), vload(b + i + 3 * LANES), s3)
+        i += 4 * LANES
+    while i + LANES <= count:
+        s0 = vfma(vload(a + i), vload(b + i), s0)
+        i += LANES
+    cdef double total = vsum((s0 + s1) + (s2 + s3))
+    while i < count:
+        total += a[i] * b[i]
+        i += 1
+    return total
+
+
+cdef inline double add_up(const double* a, intp count) noexcept nogil:
+    cdef vec s0 = vfill(0), s1 = vfill(0)
+    cdef intp i = 0
+    while i + 2 * LANES <= count:
+        s0 = s0 + vload(a + i)
+        s1 = s1 + vload(a + i + LANES)
+        i += 2 * LANES
+    cdef double total = vsum(s0 + s1)
+    while i < count:
+        total += a[i]
+        i += 1
+    return total
+
+
+cdef inline void add_multiple(
+    double factor, const double* a, double* out, intp count
+) noexcept nogil:
+    cdef vec f = vfill(factor)
+    cdef intp i = 0
+    while i + LANES <= count:
+        vstore(out + i, vfma(f, vload(a + i), vload(out + i)))
+        i += LANES
+    while i < count:
+        out[i] += factor * a[i]
+        i += 1
+
+
+cdef inline void fill(double* out, intp count, double value) noexcept nogil:
+    cdef intp i
+    for i in range(count):
+        out[i] = value
+
+
+# out = offset + tile @ v
+
+cdef void tile_multiply(
+    Tiles tiles, intp count, const double* v, double offset, double* out
+) noexcept nogil:
+    cdef Part* part
+    cdef intp j, k
+    fill(out, count, offset)
+    for k in range(tiles.n_parts):
+        part = &tiles.parts[k]
+        if part.layout == ROW_MAJOR:
+            multiply_rows(part, count, v + part.first, out)
+        elif part.layout == SPARSE:
+            multiply_sparse(part, count, v + part.first, out)
+        else:
+            for j in range(part.width):
+                prefetch_column(part, j)
+                add_multiple(v[part.first + j], part.columns[j], out, count)
+
+
+cdef void multiply_rows(
+    Part* part, intp count, const double* v, double* out
+) noexcept nogil:
+    cdef intp i = 0, j, width = part.width, step = part.step
+    cdef const double* a
+    cdef vec x, s0, s1, s2, s3
+    cdef double t0, t1, t2, t3
+    while i + 4 <= count:
+        prefetch_rows(part, 4)
+        a, j = part.rows + i * step, 0
+        s0 = s1 = s2 = s3 = vfill(0)
+        while j + LANES <= width:
+            x = vload(v + j)
+            s0 = vfma(vload(a + j), x, s0)
+            s1 = vfma(vload(a + step + j), x, s1)
+            s2 = vfma(vload(a + 2 * step + j), x, s2)
+            s3 = vfma(vload(a + 3 * step + j), x, s3)
+            j += LANES
+        t0, t1, t2, t3 = vsum(s0), vsum(s1), vsum(s2), vsum(s3)
+        while j < width:
+            t0 += a[j] * v[j]
+            t1 += a[step + j] * v[j]
+            t2 += a[2 * step + j] * v[j]
+            t3 += a[3 * step + j] * v[j]
+            j += 1
+        out[i] += t0
+        out[i + 1] += t1
+        out[i + 2] += t2
+        out[i + 3] += t3
+        i += 4
+    while i < count:
+        out[i] += dot(part.rows + i * step, v, width)
+        i += 1
+
+
+cdef void multiply_sparse(
+    Part* part, intp count, const double* v, double* out
+) noexcept nogil:
+    cdef const void* data = part.runs.data
+    cdef const void* indices = part.indices
+    cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
+    cdef intp i, e
+    cdef double total
+    for i in range(count):
+        total = 0
+        for e in range(part.bounds[i], part.bounds[i + 1]):
+            total += value_at(data, is_single, e) * v[index_at(indices, is_wide, e)]
+        out[i] += total
+
+
+# out += tile.T @ u, and squares += (tile**2).T @ c unless c is NULL
+
+cdef void tile_accumulate(
+    Tiles tiles, intp count, const double* u, double* out, const double* c,
+    double* squares,
+) noexcept nogil:
+    cdef Part* part
+    cdef intp i, j, k
+    cdef const double* column
+    cdef double squared[MAX_TILE]
+    for k in range(tiles.n_parts):
+        part = &tiles.parts[k]
+        if part.layout == ROW_MAJOR:
+            accumulate_rows(part, count, u, out + part.first, c, squares + part.first)
+        elif part.layout == SPARSE:
+            accumulate_sparse(part, count, u, out + part.first, c, squares + part.first)
+        else:
+            for j in range(part.width):
+                prefetch_column(part, j)
+                column = part.columns[j]
+                out[part.first + j] += dot(column, u, count)
+                if c != NULL:
+                    for i in range(count):
+                        squared[i] = column[i] * column[i]
+                    squares[part.first + j] += dot(squared, c, count)
+
+
+cdef void accumulate_rows(
+    Part* part, intp count, const double* u, double* out, const double* c,
+    double* squares,
+) noexcept nogil:
+    cdef intp i = 0, j, k, width = part.width, step = part.step
+    cdef const double* a
+    cdef vec x, total
+    cdef vec us[4]
+    cdef vec cs[4]
+    cdef vec xs[4]
+    cdef double last
+    while i + 4 <= count:
+        prefetch_rows(part, 4)
+        a, j = part.rows + i * step, 0
+        for k in range(4):
+            us[k] = vfill(u[i + k])
+            cs[k] = vfill(c[i + k] if c != NULL else 0)
+        while j + LANES <= width:
+            total = vload(out + j)
+            for k in range(4):
+                xs[k] = vload(a + k * step + j)
+                total = vfma(xs[k], us[k], total)
+            vstore(out + j, total)
+            if c != NULL:
+                total = vload(squares + j)
+                for k in range(4):
+                    total = vfma(xs[k] * xs[k], cs[k], total)
+                vstore(squares + j, total)
+            j += LANES
+        while j < width:
+            last = 0
+            for k in range(4):
+                last += a[k * step + j] * u[i + k]
+            out[j] += last
+            if c != NULL:
+                last = 0
+                for k in range(4):
+                    last += a[k * step + j] * a[k * step + j] * c[i + k]
+                squares[j] += last
+            j += 1
+        i += 4
+    while i < count:
+        a = part.rows + i * step
+        add_multiple(u[i], a, out, width)
+        if c != NULL:
+            for j in range(width):
+                squares[j] += a[j] * a[j] * c[i]
+        i += 1
+
+
+cdef void accumulate_sparse(
+    Part* part, intp count, const double* u, double* out, const double* c,
+    double* squares,
+) noexcept nogil:
+    cdef const void* data = part.runs.data
+    cdef const void* indices = part.indices
+    cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
+    cdef intp i, j, e
+    cdef double a, factor, square_factor
+    for i in range(count):
+        factor, square_factor = u[i], c[i] if c != NULL else 0
+        for e in range(part.bounds[i], part.bounds[i + 1]):
+            a, j = value_at(data, is_single, e), index_at(indices, is_wide, e)
+            out[j] += a * factor
+            if c != NULL:
+                squares[j] += a * a * square_factor
+
+
+# out = the squared length of each row of offset + tile @ projection
+
+cdef void tile_squared_norms(
+    Tiles tiles, intp count, const double* projection, const double* offset, double* out
+) noexcept nogil:
+    cdef double products[MAX_TILE * PROBES]
+    cdef Part* part
+    cdef intp i, k
+    cdef vec x, total
+    for i in range(count):
+        for k in range(PROBES // LANES):
+            vstore(products + i * PROBES + k * LANES, vload(offset + k * LANES))
+    for k in range(tiles.n_parts):
+        part = &tiles.parts[k]
+        if part.layout == SPARSE:
+            project_sparse(part, count, projection + part.first * PROBES, products)
+        elif part.layout == ROW_MAJOR:
+            project_rows(part, count, projection + part.first * PROBES, products)
+        else:
+            project_columns(part, count, projection + part.first * PROBES, products)
+    for i in range(count):
+        total = vfill(0)
+        for k in range(PROBES // LANES):
+            x = vload(products + i * PROBES + k * LANES)
+            total = vfma(x, x, total)
+        out[i] = vsum(total)
+
+
+cdef inline void project_four(
+    Part* part, bint by_column, intp i, intp first, intp stop, const double* projection,
+    double* products,
+) noexcept nogil:
+    """Add columns `first` to `stop` of four rows. Their sums stay in registers."""
+    cdef vec sums[4 * PROBE_VECTORS]
+    cdef vec x
+    cdef intp j, k, row, step = 1 if by_column else part.step
+    cdef const double* a
+    for k in range(4 * (PROBES // LANES)):
+        sums[k] = vload(products + i * PROBES + k * LANES)
+    for j in range(first, stop):
+        a = part.columns[j] + i if by_column else part.rows + i * step + j
+        for row in range(4):
+            x = vfill(a[row * step])
+            for k in range(PROBES // LANES):
+                sums[row * (PROBES // LANES) + k] = vfma(
+                    x,
+                    vload(projection + j * PROBES + k * LANES),
+                    sums[row * (PROBES // LANES) + k],
+                )
+    for k in range(4 * (PROBES // LANES)):
+        vstore(products + i * PROBES + k * LANES, sums[k])
+
+
+cdef void project_rows(
+    Part* part, intp count, const double* projection, double* products
+) noexcept nogil:
+    cdef intp i, j
+    for i in range(count // 4):
+        prefetch_rows(part, 4)
+        project_four(part, False, 4 * i, 0, part.width, projection, products)
+    for i in range(count // 4 * 4, count):
+        for j in range(part.width):
+            add_multiple(
+                part.rows[i * part.step + j], projection + j * PROBES,
+                products + i * PROBES, PROBES,
+            )
+
+
+cdef void project_columns(
+    Part* part, intp count, const double* projection, double* products
+) noexcept nogil:
+    cdef intp i, j, stop, first = 0
+    while first < part.width:  # few columns at a time: they may share cache sets
+        stop = min(first + 8, part.width)
+        for j in range(first, stop):
+            prefetch_column(part, j)
+        for i in range(count // 4):
+            project_four(part, True, 4 * i, first, stop, projection, products)
+        first = stop
+    for i in range(count // 4 * 4, count):
+        for j in range(part.width):
+            add_multiple(
+                part.columns[j][i], projection + j * PROBES, products + i * PROBES, PROBES
+            )
+
+
+cdef void project_sparse(
+    Part* part, intp count, const double* projection, double* products
+) noexcept nogil:
+    cdef const void* data = part.runs.data
+    cdef const void* indices = part.indices
+    cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
+    cdef vec sums[PROBE_VECTORS]
+    cdef vec x
+    cdef const double* row
+    cdef intp i, e, k
+    for i in range(count):
+        for k in range(PROBES // LANES):
+            sums[k] = vload(products + i * PROBES + k * LANES)
+        for e in range(part.bounds[i], part.bounds[i + 1]):
+            x = vfill(value_at(data, is_single, e))
+            row = projection + index_at(indices, is_wide, e) * PROBES
+            for k in range(PROBES // LANES):
+                sums[k] = vfma(x, vload(row + k * LANES), sums[k])
+        for k in range(PROBES // LANES):
+            vstore(products + i * PROBES + k * LANES, sums[k])

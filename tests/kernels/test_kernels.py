@@ -1,0 +1,208 @@
+"""Each compiled kernel agrees with its NumPy reference, on every kind of storage."""
+
+from fractions import Fraction
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from sklearn_lpsketch._kernels import available, interior, reference
+from sklearn_lpsketch._kernels.arguments import Columns, Point, Response, ScreeningRule
+
+VERSIONS = available()
+every_version = pytest.mark.parametrize("kernels", VERSIONS.values(), ids=VERSIONS)
+compiled = pytest.mark.parametrize(
+    "kernels", list(VERSIONS.values())[1:], ids=list(VERSIONS)[1:]
+)
+seeded = settings(max_examples=120, derandomize=True, deadline=None, database=None)
+DTYPES = ["f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?", "f2", ">f8"]
+
+
+def sparse(X, value_type, index_type):
+    X = sp.csr_array(X.astype(value_type))
+    X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
+    return X
+
+
+def unaligned(X):
+    raw = np.zeros(X.nbytes + 1, np.uint8)[1:].view(X.dtype).reshape(X.shape)
+    raw[...] = X
+    return raw
+
+
+STORAGES = [
+    np.ascontiguousarray,
+    np.asfortranarray,
+    unaligned,
+    lambda X: np.repeat(np.repeat(X, 2, axis=0), 3, axis=1)[::2, ::3],
+    lambda X: np.c_[X, X][:, : X.shape[1]],
+    lambda X: X[::-1, ::-1].copy()[::-1, ::-1],
+    lambda X: Columns([column.copy() for column in X.T]),
+    lambda X: sparse(X, np.float64, np.int32),
+    lambda X: sparse(X, np.float32, np.int32),
+    lambda X: sparse(X, np.float64, np.int64),
+    lambda X: sparse(X, np.float32, np.int64),
+]
+
+
+@st.composite
+def matrices(draw):
+    """Return parts, the same values as one array, and a generator."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n_rows, parts, values = draw(st.sampled_from([1, 3, 4, 17, 513, 2500])), [], []
+    for _ in range(draw(st.integers(1, 2))):
+        shape = n_rows, draw(st.sampled_from([1, 2, 4, 7, 13, 70]))
+        dtype = np.dtype(draw(st.sampled_from(DTYPES[:2] * 5 + DTYPES)))
+        X = rng.integers(-800, 800, shape) / 8 * (rng.random(shape) < 0.6)
+        X = (np.abs(X) if dtype.kind == "u" else X).astype(dtype)
+        parts.append(draw(st.sampled_from(STORAGES))(X))
+        values.append(X.astype(np.float64))
+    return parts, np.hstack(values), rng
+
+
+def assert_same(ours, theirs):
+    for one, other in zip(ours, theirs, strict=True):
+        scale = np.abs(other).max(initial=0)
+        assert_allclose(one, other, rtol=1e-9, atol=1e-12 * min(scale, 1e12))
+
+
+@every_version
+@seeded
+@given(matrices())
+def test_products(kernels, drawn):
+    parts, X, rng = drawn
+    v, u = rng.standard_normal(X.shape[1]), rng.standard_normal(len(X))
+    slopes = rng.standard_normal((X.shape[1], rng.integers(1, 20)))
+    offset, buckets = slopes[0], rng.integers(0, 5, len(X), dtype=np.int32)
+    ours = [
+        kernels.multiply(parts, v, 2.0),
+        kernels.multiply_transposed(parts, u),
+        kernels.squared_norms(parts, (offset, slopes)),
+        np.hstack(kernels.hash_rows(parts, buckets, u, 5)),
+    ]
+    embedded = np.eye(5)[buckets].T * u @ np.c_[np.ones(len(X)), X]
+    assert_same(ours, [2 + X @ v, u @ X, ((offset + X @ slopes) ** 2).sum(1), embedded])
+    assert_array_equal(kernels.row_hashes(parts), reference.row_hashes([X]))
+
+
+@every_version
+@seeded
+@given(matrices())
+def test_rows_and_their_gram_matrices(kernels, drawn):
+    (part, *_), X, rng = drawn
+    X, rows = X[:, : part.shape[1]], np.flatnonzero(rng.random(len(X)) < 0.4)
+    if sp.issparse(part):
+        taken = sp.csr_array(kernels.take_sparse(part, rows), (len(rows), X.shape[1]))
+        assert_array_equal(taken.toarray(), X[rows])
+    else:
+        assert_array_equal(kernels.take_dense(part, rows), X[rows])
+    weight, A = rng.random(len(X)), np.c_[np.ones(len(X)), X][rows]
+    assert_same(
+        [kernels.gram(part, weight), kernels.gram(part, weight[rows], rows, True)],
+        [X.T * weight @ X, A.T * weight[rows] @ A],
+    )
+
+
+@every_version
+@pytest.mark.parametrize("storage", [*STORAGES[:2], STORAGES[6], STORAGES[7]])
+def test_accurate_products_against_fractions(kernels, storage, rng):
+    X = rng.uniform(1990, 2020, (20, 1)) ** np.arange(1, 6)
+    offset, *slopes = np.poly(np.linspace(1990, 2020, 5))[::-1]
+    y = rng.standard_normal(20)
+    exact = [
+        Fraction(y_i)
+        + Fraction(offset)
+        + sum(Fraction(a) * Fraction(b) for a, b in zip(row, slopes, strict=True))
+        for row, y_i in zip(X, y, strict=True)
+    ]
+    ours = kernels.multiply_accurately([storage(X)], np.r_[offset], np.c_[slopes], y)
+    assert_allclose(ours[:, 0], np.array(exact, float), rtol=1e-15, atol=1e-12)
+
+
+@compiled
+@seeded
+@given(matrices(), st.sampled_from([1, 1, 1.2, 1.5, 2]), st.booleans(), st.booleans())
+def test_passes(kernels, drawn, p, is_weighted, is_projected):
+    parts, X, rng = drawn
+    n_rows, width = X.shape
+    rows = Response(
+        y=100 * rng.standard_normal(n_rows),
+        y_centre=3.0,
+        y_scale=2.0,
+        weight=rng.integers(0, 4, n_rows) / 2 if is_weighted else None,
+        weight_scale=4.0,
+        least_weight=0.2,
+        first=int(rng.integers(2**33)),
+        held=np.flatnonzero(rng.random(n_rows) < 0.1),
+    )
+    above = 0.3 if p == 1 else 1.0
+    loss = SimpleNamespace(p=p, above=above, below=2 - above)
+    slopes = rng.standard_normal(width) / 10
+    point = Point(0.5, slopes, rng.choice([0, 0.01]), 2**62 + 5)
+    projection = rng.random(8), rng.standard_normal((width, 8)) / 100
+    rule = ScreeningRule(projection if is_projected else None, 5.0, 0.0, 7)
+    for name, *arguments in [
+        ("sample", projection, p, 2**40 + 1, 30.0),
+        ("screen", loss, point, rule),
+        ("screen", loss, point, rule._replace(tail=0.15)),
+        ("evaluate", loss, 1.0, 0.9 * slopes, point, 0.5),
+        ("evaluate", loss, 1.0, slopes, None, 0.0),
+        ("evaluate", loss, 1.0, slopes, point, 0.0, rows.y),
+    ]:
+        results = (
+            getattr(k, name)(parts, rows, *arguments) for k in (kernels, reference)
+        )
+        assert_same(*results)
+
+
+@compiled
+@pytest.mark.parametrize("p", [1, 1.1, 1.5])
+def test_interior_point_iteration(kernels, p, rng):
+    start, move = interior.new_state(404, p), rng.standard_normal(404)
+    start[:] = rng.random(start.shape) + 0.1
+
+    def iterate(kernels):
+        state = start.copy()
+        kernels.linearise(state, p)
+        kernels.aim(state, p, 0.0, 0.0)
+        first = kernels.complete_step(state, p, move)
+        kernels.aim(state, p, 0.7, 0.1)
+        second = kernels.complete_step(state, p, -move)
+        return *first, *second, *kernels.advance(state, p, 0.1, 0.2), state
+
+    assert_same(iterate(kernels), iterate(reference))
+
+
+@every_version
+def test_draws(kernels):
+    """Each of the three statistical checks fails by chance once in 1,000 seeds."""
+    index = np.arange(10**12, 10**12 + 100_000)
+    draws = kernels.row_uniform(2**50 + 3, index)
+    assert_array_equal(draws, reference.row_uniform(2**50 + 3, index))
+    assert stats.kstest(draws, "uniform").pvalue > 1e-3
+    assert stats.pearsonr(draws[1:], draws[:-1]).pvalue > 1e-3
+    ours = kernels.heavy_tailed_columns(9, 10**12, 100_000, 50, 200.0)
+    assert_same(ours, reference.heavy_tailed_columns(9, 10**12, 100_000, 50, 200.0))
+    assert stats.chisquare(np.bincount(ours[0], minlength=50)).pvalue > 1e-3
+    assert np.mean(np.abs(ours[1]) > 20) == pytest.approx(1 / 20, rel=0.1)
+
+
+@compiled
+def test_wrong_lengths_are_refused(kernels):
+    X = np.ones((5, 4))
+    for call in [
+        lambda: kernels.multiply([X], np.ones(3)),
+        lambda: kernels.multiply([X, X[1:]], np.ones(8)),
+        lambda: kernels.multiply_transposed([X], np.ones(6)),
+        lambda: kernels.hash_rows([X], np.full(5, 3), np.ones(5), 3),
+        lambda: kernels.take_dense(X, np.array([5])),
+        lambda: kernels.gram(X, np.ones(1), np.array([-1])),
+        lambda: kernels.linearise(interior.new_state(4, 1), 1.5),
+    ]:
+        with pytest.raises((ValueError, IndexError)):
+            call()
