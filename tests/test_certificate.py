@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_certified, make_model, objective, optimum
 from sklearn.exceptions import ConvergenceWarning
+from sklearn_lpsketch._proof.certificate import certify
 
 from sklearn_lpsketch._driver import subspace
-from sklearn_lpsketch._proof.certificate import certify
 from sklearn_lpsketch._solvers.loss import Loss
 from sklearn_lpsketch._solvers.problem import Design, Problem, Solution
 

@@ -5,16 +5,16 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import objective, optimum
+from sklearn_lpsketch._sketch.span import find_span
 
 from sklearn_lpsketch._rows.block import Block
 from sklearn_lpsketch._rows.frame import Frame
 from sklearn_lpsketch._rows.gram import RepeatedGram, gram
 from sklearn_lpsketch._rows.memory import MemoryStorage
+from sklearn_lpsketch._rows.overview import glance
 from sklearn_lpsketch._rows.rows import open_rows
+from sklearn_lpsketch._rows.selection import Selection
 from sklearn_lpsketch._sketch.sampling import sample_rows
-from sklearn_lpsketch._sketch.selection import Selection
-from sklearn_lpsketch._sketch.span import find_span
-from sklearn_lpsketch._sketch.standardize import glance
 from sklearn_lpsketch._solvers.loss import Loss
 from sklearn_lpsketch._solvers.problem import Design, Problem
 from sklearn_lpsketch._solvers.reduced import EXACT, solve

@@ -53,7 +53,7 @@ def test_concurrent_fits_do_not_disturb_each_other(tall):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_pass_and_restores_everything(n_jobs, tall, monkeypatch):
-    before, target, calls = blas_threads(), Block.target, []
+    before, target, calls = blas_threads(), Block.response, []
 
     def interrupted(*arguments):
         calls.append(None)
@@ -61,7 +61,7 @@ def test_an_interrupt_stops_the_pass_and_restores_everything(n_jobs, tall, monke
             raise KeyboardInterrupt
         return target(*arguments)
 
-    monkeypatch.setattr(Block, "target", interrupted)
+    monkeypatch.setattr(Block, "response", interrupted)
     model = make_model(1, n_jobs=n_jobs)
     with pytest.raises(KeyboardInterrupt):
         model.fit(*tall)

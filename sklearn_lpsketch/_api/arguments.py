@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._driver.subspace import Sampling
+from .._driver.plan import Sampling
 
 
 def real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:

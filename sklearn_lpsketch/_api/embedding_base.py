@@ -11,10 +11,10 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._rows.finite import scan_for_non_finite
 from .._rows.matrix import Matrix, is_sparse
 from .._rows.rows import Rows, Storage, open_rows
 from .._sketch.embedding import embed_identically
-from .._sketch.finite import scan_for_non_finite
 from . import arguments
 from .containers import is_dask, is_table
 from .inputs import as_two_dimensional, check_features, read_inputs

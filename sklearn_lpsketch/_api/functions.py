@@ -12,9 +12,9 @@ from .._driver.hyperplane import fit_hyperplane
 from .._driver.low_rank import approximate
 from .._driver.plan import Plan
 from .._rows import random
+from .._rows.finite import require_finite
 from .._rows.matrix import Array
 from .._rows.rows import Rows, open_rows
-from .._sketch.finite import require_finite
 from .._solvers.loss import Loss
 from . import arguments
 from .inputs import read_inputs

@@ -4,7 +4,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._driver.plan import Model, Plan
+from .._driver.model import Model
+from .._driver.plan import Plan
 from .._driver.regression import fit_linear_models
 from .._driver.streaming import Reservoir, absorb, fit_reservoir
 from .._rows.matrix import Array
@@ -22,8 +22,9 @@ from .._rows.rows import open_rows
 from .._solvers.loss import Loss
 from . import arguments
 from .inputs import Inputs, check_features, read_inputs
-from .prediction import linear_predictions, predict_rows
+from .prediction import LinearPredictor, predict_rows
 from .progress import CallbackSupportMixin, progress, with_callbacks
+from .unproved import explain_unproved
 
 
 class _ExactFitError(ValueError, AttributeError):
@@ -100,14 +101,9 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 model = fit_linear_models(rows, plan)
             if plan.certify and not model.is_proved.all():
-                warnings.warn(
-                    f"The fit proved a gap of {model.gap.max():.3g}, not "
-                    f"eps={plan.eps:g}, in {model.n_passes} passes. Its best "
-                    "coefficients are kept and lower_bound_ holds. Raise max_iter or "
-                    "sample_size.",
-                    ConvergenceWarning,
-                    stacklevel=3,
-                )
+                names = getattr(self, "feature_names_in_", None)
+                message = explain_unproved(model, plan, names)
+                warnings.warn(message, ConvergenceWarning, stacklevel=3)
             self._store(model, inputs)
             self._stream: dict[str, Any] | None = None
         return self
@@ -179,7 +175,8 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
 
     def _predict(self, X: Any, order: Array | None = None) -> Any:
         check_is_fitted(self)
-        predict = partial(linear_predictions, self.coef_, self.intercept_, order)
+        rounding = getattr(self, "_rounding", {})  # release 0.1.0 stored none
+        predict = LinearPredictor(self.coef_, self.intercept_, order, **rounding)
         return predict_rows(self, X, predict, self.coef_.shape[:-1], self.n_jobs)
 
     def _plan(self, seed: int | None = None) -> Plan:
@@ -227,12 +224,18 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
         unit = self._objective_unit(model)
         self.coef_ = model.coef[0] if is_single else model.coef
         self.intercept_ = shaped(model.intercept)
-        self.objective_ = shaped(model.objective / unit)
-        self.lower_bound_ = shaped(model.lower_bound / unit)
-        self.gap_ = shaped(model.gap)
+        self.objective_ = shaped(np.array([r.objective for r in model.results]) / unit)
+        self.lower_bound_ = shaped(
+            np.array([r.lower_bound for r in model.results]) / unit
+        )
+        self.gap_ = shaped(np.array([r.gap for r in model.results]))
         self.rank_ = model.rank
         self.sample_size_ = model.sample_size
         self.n_iter_ = model.n_passes
+        self._rounding = {
+            "is_accurate": model.needs_accurate_predictions,
+            "ties": model.ties,
+        }
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

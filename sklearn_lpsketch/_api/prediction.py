@@ -1,15 +1,17 @@
 """Predictions, block by block in memory and lazily for Dask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._kernels import kernels
 from .._rows.block import Block
+from .._rows.finite import require_finite
 from .._rows.matrix import Array
 from .._rows.rows import Storage, open_rows
-from .._sketch.finite import require_finite
 from .containers import is_dask
 from .inputs import check_features, read_inputs
 
@@ -32,14 +34,36 @@ def predict_rows(
     return _predict(predict, storage, n_jobs)
 
 
-def linear_predictions(
-    coef: Array, intercept: Array | float, order: Array | None, block: Block
-) -> Array:
-    """Return ``X @ coef.T + intercept``, each row's k-th least in column ``order[k]``."""
-    predictions = block.dot(coef.T) + intercept
-    if order is not None:
-        predictions[:, order] = np.sort(predictions, axis=1)
-    return predictions
+@dataclass(frozen=True)
+class LinearPredictor:
+    """``X @ coef.T + intercept``, with each row's k-th least in column ``order[k]``."""
+
+    coef: Array
+    intercept: Array | float
+    order: Array | None
+    is_accurate: bool = False  # whether terms cancel, and need twice the precision
+    # For each output, tied values of y and the rounding within which to return them.
+    ties: Sequence[tuple[Array, float]] = ()
+
+    def __call__(self, block: Block) -> Array:
+        if self.is_accurate:
+            offsets, slopes = np.atleast_1d(self.intercept), np.atleast_2d(self.coef).T
+            predictions = kernels.multiply_accurately(block.parts, offsets, slopes)
+            # That kernel skips columns whose slope is zero, where NaN must still show.
+            predictions += block.dot(np.zeros(len(slopes)))[:, None]
+        else:
+            predictions = (block.dot(self.coef.T) + self.intercept).reshape(
+                len(block), -1
+            )
+        for column, (values, tolerance) in zip(predictions.T, self.ties, strict=False):
+            if len(values):
+                nearest = values.take(
+                    values.searchsorted(column - tolerance), mode="clip"
+                )
+                np.copyto(column, nearest, where=np.abs(column - nearest) <= tolerance)
+        if self.order is not None:
+            predictions[:, self.order] = np.sort(predictions, axis=1)
+        return predictions.reshape(len(block), *self.coef.shape[:-1])
 
 
 def _predict_chunk(predict: Callable[[Block], Array], chunk: Any) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import d2_pinball_score
 
-from .._driver.plan import Model
+from .._driver.model import Model
 from .._solvers.loss import Loss
 from . import arguments
 from .inputs import Inputs

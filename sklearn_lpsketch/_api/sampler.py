@@ -11,10 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._driver.tools import embedding_sample
 from .._rows.block import Block
+from .._rows.finite import require_finite
 from .._rows.frame import Frame
 from .._rows.matrix import scale_rows
 from .._rows.rows import Storage, open_rows
-from .._sketch.finite import require_finite
 from . import arguments
 from .inputs import as_two_dimensional, check_features, read_inputs
 

@@ -8,13 +8,14 @@ from scipy.optimize import minimize
 
 from .._rows import random
 from .._rows.block import Block
-from .._rows.matrix import Array, Matrix, absolute
+from .._rows.matrix import Array, Matrix, absolute, power_of_two, to_dense
+from .._rows.overview import standardise
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._sketch.standardize import standardize
 from .._solvers.cholesky import Cholesky
 from . import sizes
-from .subspace import Sampling, sketch_subspace
+from .plan import Sampling
+from .subspace import sketch_subspace
 
 _RANDOM_STARTS = 64
 # The best few starts at each end are improved by a quasi-Newton search.
@@ -26,15 +27,13 @@ _ROUNDING = 1e-9
 def distortion(rows: Rows, sketch: Matrix, p: float, seed: int) -> tuple[float, float]:
     """Return the least and greatest ``norm(sketch @ v, p) / norm(A @ v, p)`` found."""
     sizes.require_width(rows.width)
-    data = standardize(rows)
-    span = sketch_subspace(data.rows, Sampling(2.0, "qr", 1, seed)).span
-    if not span.coordinates.rank:
+    data = standardise(rows)
+    subspace = sketch_subspace(data, Sampling(2.0, "qr", 1, seed))
+    if not subspace.rank:
         raise ValueError("X is all zeros, so it has no norms to compare with.")
-    spanned = data.using(span.coordinates).rows
-    whitening = Cholesky(spanned.run(Pass("Gram", partial(Block.gram, weight=None), add)))
-    basis = span.coordinates.expand(
-        whitening.inverse_factor()
-    )  # A @ basis is orthonormal
+    spanned = data.rows.reframe(basis=subspace.basis)
+    whitening = Cholesky(spanned.run(Pass("Gram", _gram, add)))
+    basis = subspace.basis.expand(whitening.inverse_factor())  # A @ basis is orthonormal
     image = sketch @ basis
     padded = np.vstack(
         [image, np.zeros((max(basis.shape[1] - len(image), 0), basis.shape[1]))]
@@ -50,13 +49,17 @@ def distortion(rows: Rows, sketch: Matrix, p: float, seed: int) -> tuple[float, 
         least, greatest = _search(
             rows, basis, image, np.hstack([singular.T, axes, draws]).T, p
         )
-    leak, terms = np.abs(sketch @ span.null), absolute(sketch) @ np.abs(span.null)
-    scale = (absolute(sketch) @ (1 / span.column_size)).max() * np.abs(
-        span.null * span.column_size[:, None]
-    ).max(axis=0, initial=0)
+    null, size = to_dense(subspace.null.vectors), power_of_two(subspace.column_size)
+    leak, terms = np.abs(sketch @ null), absolute(sketch) @ np.abs(null)
+    largest = np.abs(null * size[:, None]).max(axis=0, initial=0)
+    scale = (absolute(sketch) @ (1 / size)).max() * largest
     if np.any(leak > _ROUNDING * np.maximum(terms, scale)):
         greatest = np.inf
     return least, greatest
+
+
+def _gram(block: Block) -> Array:
+    return block.gram(block.weight)
 
 
 def _search(

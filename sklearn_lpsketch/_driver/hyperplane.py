@@ -14,20 +14,20 @@ from .._rows.block import Block
 from .._rows.frame import Frame
 from .._rows.matrix import Array, scale_columns, to_dense
 from .._rows.memory import MemoryStorage
+from .._rows.overview import standardise
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._sketch.standardize import standardize
 from . import sizes
 from .plan import Plan
 from .regression import fit_linear_models
-from .subspace import sample_subspace
+from .sampling import sample_subspace
 
 
 def fit_hyperplane(rows: Rows, plan: Plan) -> tuple[Array, float, float]:
     """Return the normal, the offset and the rows' total distance."""
     width = rows.width
     sizes.require_width(width)
-    data = standardize(rows.reframe(intercept=plan.fit_intercept))
+    data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
     sizes.require_sample(min(size, len(rows)), data.probe.stored_X)
     sample = sample_subspace(data, size, plan.sampling).seen_through(Frame())

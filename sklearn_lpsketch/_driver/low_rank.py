@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from .._rows.block import Block
+from .._rows.finite import require_finite
 from .._rows.matrix import Array, chunks, row_range, to_dense
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._sketch.finite import require_finite
 from . import sizes
 from .sketching import sparse_sketch
 

@@ -1,10 +1,25 @@
-"""What the caller asks of a regression, and what comes back."""
+"""What the caller asks for."""
 
 from dataclasses import dataclass
 
-from .._rows.matrix import Array
+from .._rows import random
 from .._solvers.loss import Loss
-from .subspace import Sampling
+from . import sizes
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How rows are sampled."""
+
+    p: float
+    conditioning: str
+    n_rounds: int
+    seed: int
+    is_tamed: bool = False  # whether to depart from the paper's Π by `embed_tamely`
+    n_projections: int = sizes.PROJECTIONS
+
+    def seed_for(self, purpose: str) -> int:
+        return random.child_seed(self.seed, purpose)
 
 
 @dataclass(frozen=True)
@@ -28,21 +43,7 @@ class Plan:
     def least_side(self) -> float:
         return min(loss.least_side for loss in self.losses)
 
-
-@dataclass(frozen=True)
-class Model:
-    """One entry or row for each target and loss, in the caller's units.
-
-    `objective` and `lower_bound` are ``(p * total loss)**(1/p)``.
-    """
-
-    coef: Array
-    intercept: Array
-    objective: Array
-    lower_bound: Array
-    gap: Array
-    is_proved: Array
-    total_weight: float
-    rank: int
-    sample_size: int
-    n_passes: int
+    @property
+    def needs_optimum(self) -> bool:
+        """Whether to ignore eps: for p = 2 it saves nothing, and a lasso needs its zeros."""
+        return self.p == 2 or (self.p == 1 and bool(self.alpha))

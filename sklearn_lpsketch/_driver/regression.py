@@ -4,111 +4,182 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._proof.evaluation import NO_DUALS, Duals
+from .._proof.regression import Regression
+from .._rows.matrix import NO_ROWS, to_dense
+from .._rows.overview import Overview, standardise
+from .._rows.passes import Search
 from .._rows.rows import Rows
-from .._search.direct import describe, evaluate, prove_whole
+from .._search.candidate import make_candidate
 from .._search.least_squares import normal_equations, refine_least_squares
-from .._search.refinement import START_TOLERANCE, refine
-from .._sketch.embedding import embed
-from .._sketch.standardize import Overview, standardize
-from . import sizes
-from .plan import Model, Plan
-from .setting import Setting
-from .subspace import (
-    Subspace,
-    condition_rows,
-    draw_sample,
-    sample_subspace,
-    sketch_subspace,
-    whole_subspace,
+from .._search.quantile import refine_quantile
+from .._search.refinement import (
+    DITHER,
+    certify_whole,
+    evaluate_only,
+    exact_accuracy,
+    rough_accuracy,
 )
+from .._search.smooth import refine_smooth
+from .._search.task import Task
+from .._search.working_set import WorkingSet
+from .._sketch.embedding import embed
+from .._sketch.sampling import Sample
+from .._solvers.design import Design
+from .._solvers.problem import Problem
+from .._solvers.reduced import solve
+from . import sizes
+from .faint import without_idle_directions
+from .model import Model, make_model
+from .plan import Plan
+from .sampling import condition_rows, draw_sample, sample_subspace
+from .subspace import Subspace, find_subspace, gather_whole, sketch_subspace, subspace_of
+from .tasks import make_tasks, solve_tasks
 
 
 @np.errstate(all="ignore")  # an overflow shows in the result, which is checked
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
     sizes.require_width(rows.width)
-    data = standardize(rows.reframe(intercept=plan.fit_intercept))
+    data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = plan.sample_size or _automatic_size(data.rows, plan)
     sizes.require_sample(min(size, len(rows)), data.probe.stored_X)
     if size >= len(rows):
-        return _fit_whole(data, plan)
-    if not plan.certify:
-        return (_sketch_and_solve if plan.p == 2 else _sample_and_solve)(data, plan, size)
-
-    how = replace(plan.sampling, is_tamed=True)
-    setting = Setting.of(data, sketch_subspace(data.rows, how), plan)
-    if not setting.rows.width:
-        return setting.trivial_model()
-    if plan.p == 2:
-        return _fit_least_squares(setting)
-    ellipsoid = condition_rows(setting.data, setting.subspace, how)
-    band = setting.band(draw_sample(setting.data, ellipsoid, size, how))
-    starts = setting.solve(band, START_TOLERANCE)
-    band_size = sizes.band_size(setting.rows.width, size)
-    fits = setting.rows.run_together(
-        [refine(task, band, start.coef, band_size) for task, start in starts]
+        sample = gather_whole(data.rows)
+        subspace = subspace_of(data, sample, plan.p, plan.alpha)
+        route = lambda subspace: _solve_sample(data, subspace, sample, plan)  # noqa: E731
+    elif plan.certify:
+        plan = replace(plan, sampling=replace(plan.sampling, is_tamed=True))
+        subspace = sketch_subspace(data, plan.sampling, alpha=plan.alpha)
+        route = lambda subspace: _sample_and_refine(data, subspace, size, plan)  # noqa: E731
+    elif plan.p == 2:
+        return _sketch_and_solve(data, size, plan)
+    else:  # the paper's Algorithm 1, which samples for the span of [X y]
+        sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
+        sample = sample.seen_through(data.rows.frame)
+        subspace = subspace_of(data, sample, plan.p, plan.alpha)
+        route = lambda subspace: _solve_sample(data, subspace, sample, plan)  # noqa: E731
+    if not subspace.basis.rank:
+        return make_model(
+            _fit_nothing(data, subspace, plan), subspace, data.probe, len(rows), plan
+        )
+    tasks, sample = route(subspace)
+    if subspace.basis.is_faint.any():
+        without_idle_directions(tasks, subspace, lambda smaller: route(smaller)[0])
+    is_all = plan.p == 2 and plan.certify
+    return make_model(
+        tasks, subspace, sample.block, len(rows) if is_all else len(sample.block), plan
     )
-    return setting.model(fits, band)
 
 
 def _automatic_size(rows: Rows, plan: Plan) -> int:
     width = rows.width + rows.storage.n_targets
     if plan.certify:
         size = sizes.starting_sample_size(rows.width, len(rows), plan.least_side)
-        return size if sizes.WORTH_SAMPLING * size < len(rows) else len(rows)
+        if sizes.WORTH_SAMPLING * size >= len(rows):
+            return len(rows)
+        return sizes.spanning_sample_size(rows.width) if plan.p == 2 else size
     if plan.p == 2:
         return sizes.final_sketch_size(width, plan.eps)
     return sizes.final_sample_size(width, plan.eps, plan.least_side)
 
 
-def _fit_whole(data: Overview, plan: Plan) -> Model:
-    """Solve on all the rows."""
-    subspace, sample = whole_subspace(data.rows, plan.p)
-    setting = Setting.of(data, subspace, plan)
-    if not setting.rows.width:
-        return setting.trivial_model()
-    band = setting.band(sample)
-    solutions = setting.solve(band, setting.direct_tolerance(band))
-    if plan.certify:
-        return setting.model([prove_whole(t, band, s) for t, s in solutions], band)
-    return setting.model([describe(t, band, s.coef) for t, s in solutions], band)
+def _set_up(
+    data: Overview, subspace: Subspace, plan: Plan
+) -> tuple[Regression, list[Task]]:
+    regression = Regression(data, subspace.basis, subspace.null, subspace.penalty)
+    return regression, make_tasks(regression, subspace.column_size, plan)
 
 
-def _sample_and_solve(data: Overview, plan: Plan, size: int) -> Model:
-    """Run the paper's Algorithm 1, which samples for the span of ``[X y]``."""
-    sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
-    sample = sample.seen_through(data.rows.frame)
-    setting = Setting.of(data, Subspace.of(sample.embedded(plan.p)), plan)
-    if not setting.rows.width:
-        return setting.trivial_model()
-    band = setting.band(sample)
-    solutions = setting.solve(band, setting.direct_tolerance(band))
-    searches = [evaluate(t, band, describe(t, band, s.coef)) for t, s in solutions]
-    return setting.model(setting.rows.run_together(searches), band)
+def _sample_and_refine(
+    data: Overview, subspace: Subspace, size: int, plan: Plan
+) -> tuple[list[Task], Sample]:
+    """Condition, sample and solve, and then refine on all the rows."""
+    regression, tasks = _set_up(data, subspace, plan)
+    ellipsoid = condition_rows(regression.data, subspace, plan.sampling)
+    sample = draw_sample(regression.data, subspace, ellipsoid, size, plan.sampling)
+    rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
+    width = rows.design.width
+    if plan.p == 2:
+        factor, coefs = normal_equations(regression, rows)
+        searches = [refine_least_squares(t, rows, coefs[t.target], factor) for t in tasks]
+    else:
+        for task in tasks:
+            task.dither = DITHER
+        accuracy = rough_accuracy(plan.p, len(rows) / width * plan.least_side)
+        starts = zip(tasks, solve_tasks(tasks, rows, accuracy, plan), strict=True)
+        least, most = sizes.working_set_sizes(width, size)
+        searches = [
+            refine_quantile(task, sample, rows, start, most, least)
+            if plan.p == 1
+            else refine_smooth(task, sample, rows, start, most)
+            for task, start in starts
+        ]
+    regression.rows.run_together(searches)
+    return tasks, sample
 
 
-def _sketch_and_solve(data: Overview, plan: Plan, size: int) -> Model:
+def _solve_sample(
+    data: Overview, subspace: Subspace, sample: Sample, plan: Plan
+) -> tuple[list[Task], Sample]:
+    """Solve a sample exactly. A certificate needs it to be all the rows."""
+    regression, tasks = _set_up(data, subspace, plan)
+    rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
+    solutions = solve_tasks(tasks, rows, exact_accuracy(plan.p), plan)
+    finish = certify_whole if plan.certify else evaluate_only
+    pairs = zip(tasks, solutions, strict=True)
+    regression.rows.run_together(
+        [finish(task, rows, solution) for task, solution in pairs]
+    )
+    return tasks, sample
+
+
+def _sketch_and_solve(data: Overview, size: int, plan: Plan) -> Model:
     """Solve least squares on the ℓ2 embedding of ``[X y]``."""
-    width = data.rows.width
-    joined = data.rows.reframe(y_in_span=True)
-    dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(joined))
-    sketch = embed(joined, 2.0, size, plan.sampling.seed_for(0), dense=dense)
-    setting = Setting.of(data, Subspace.of(sketch[:, :width]), plan)
-    if not setting.rows.width:
-        return setting.trivial_model()
-    band = setting.sketched_band(sketch[:, :width], sketch[:, width:])
-    probe = setting.probe_band()
-    solutions = setting.solve(band, 0.0)
-    searches = [evaluate(t, probe, describe(t, band, s.coef)) for t, s in solutions]
-    return setting.model(setting.rows.run_together(searches), probe, size)
+    seed, n_targets = plan.sampling.seed_for("embedding"), data.rows.storage.n_targets
+    dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(data.rows))
+    joined = embed(data.rows.reframe(y_in_span=True), 2.0, size, seed, dense=dense)
+    plain, targets = joined[:, :-n_targets], to_dense(joined[:, -n_targets:])
+    subspace = find_subspace(
+        data,
+        lambda rows: (
+            embed(rows, 2.0, size, seed, dense=dense) if rows.frame.basis else plain
+        ),
+        2.0,
+        plan.alpha,
+    )
+    if not subspace.basis.rank:
+        return make_model(
+            _fit_nothing(data, subspace, plan), subspace, data.probe, size, plan
+        )
+    regression, tasks = _set_up(data, subspace, plan)
+    design, probe = Design(subspace.sketch), WorkingSet.of(regression, data.probe)
+    n_penalty_rows = regression.n_penalty_rows
+    # Rows of the data that follow the embedding's are there for the rank, not for the fit.
+    weight = np.full(design.n_rows, 1e-6)
+    weight[:size] = weight[design.n_rows - n_penalty_rows :] = 1.0
+
+    def fit(task: Task) -> Search[None]:
+        y = np.zeros(design.n_rows)
+        y[:size] = targets[:, task.target]
+        coef = solve(Problem(design, y, weight, task.loss), exact_accuracy(2)).coef
+        yield from task.evaluate(
+            make_candidate(task, probe, task.problem(probe), coef), NO_DUALS
+        )
+
+    regression.rows.run_together([fit(task) for task in tasks])
+    return make_model(tasks, subspace, data.probe, size, plan)
 
 
-def _fit_least_squares(setting: Setting) -> Model:
-    """Use the normal equations, which cost less than sampling and refining would."""
-    band = setting.probe_band()
-    factor, starts = normal_equations(setting.rows, band)
-    searches = [
-        refine_least_squares(task, band, starts[task.target], factor)
-        for task in setting.tasks
-    ]
-    return setting.model(setting.rows.run_together(searches), band, len(setting.rows))
+def _fit_nothing(data: Overview, subspace: Subspace, plan: Plan) -> list[Task]:
+    """Return the tasks of a matrix of zeros, for which every fit is optimal."""
+
+    def fit(task: Task) -> Search[None]:
+        evaluation = yield from task.evaluate(
+            np.zeros(subspace.basis.width), Duals(NO_ROWS)
+        )
+        task.proof.certify(evaluation, np.zeros(0))
+
+    regression, tasks = _set_up(data, subspace, plan)
+    regression.rows.run_together([fit(task) for task in tasks])
+    return tasks

@@ -9,7 +9,7 @@ MAX_COLUMNS = 10_000
 MAX_ENTRIES = 500_000_000
 # Sampling pays once the data has this many times the sample's rows.
 WORTH_SAMPLING = 3
-# Gaussian columns through which row norms are estimated.
+# Random columns through which row norms are estimated.
 PROJECTIONS = 8
 
 
@@ -18,13 +18,19 @@ def sketch_size(width: int) -> int:
     return max(4 * width, min(20 * width, 1000), 200)
 
 
-def entry_limit(n_rows: int, sketch_size: int, p: float) -> float:
-    """Where a tamed embedding cuts off its entries.
+def rank_probe_size(width: int) -> int:
+    """Evenly spaced rows on which a null space is first proposed."""
+    return 4 * width + 100
 
-    One huge draw would hide a rare category from the sampler. A cut that grows with the
-    rows in a bucket barely changes the common columns' sums.
-    """
-    return float(max(20, n_rows / sketch_size / 8) ** (1 / p))
+
+def completion_size(n_lacking: float) -> int:
+    """Rows added to a sample that lacks some directions: enough to fit each of them."""
+    return math.ceil(8 * n_lacking) + 100
+
+
+def spanning_sample_size(width: int) -> int:
+    """Rows of a sample that need only span every direction."""
+    return 20 * width + 200
 
 
 def first_round_size(width: int) -> int:
@@ -49,9 +55,10 @@ def starting_sample_size(width: int, n_rows: int, least_side: float) -> int:
     )
 
 
-def band_size(width: int, sample_size: int) -> int:
-    """Rows that refinement holds in memory."""
-    return max(math.ceil(1.2 * sample_size), 36 * width, 200)
+def working_set_sizes(width: int, sample_size: int) -> tuple[int, int]:
+    """The least and the usual number of rows that a screening pass picks surely."""
+    least = max(20 * width, 200)
+    return least, max(math.ceil(2.5 * sample_size), 2 * least)
 
 
 def final_sample_size(width: int, eps: float, least_side: float) -> int:

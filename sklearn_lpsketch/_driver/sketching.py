@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._rows.matrix import Array, Matrix
+from .._rows.overview import glance
 from .._rows.rows import Rows
 from .._sketch.embedding import embed, embed_densely
-from .._sketch.standardize import glance
 from . import sizes
 
 

@@ -11,13 +11,15 @@ import numpy as np
 from .._rows.frame import Frame
 from .._rows.matrix import Array, Matrix, stack_rows
 from .._rows.memory import MemoryStorage
+from .._rows.overview import Overview, standardise
 from .._rows.rows import Rows
 from .._sketch.sampling import Sample
-from .._sketch.standardize import Overview, standardize
 from . import sizes
-from .plan import Model, Plan
+from .model import Model
+from .plan import Plan
 from .regression import fit_linear_models
-from .subspace import sample_subspace, whole_subspace
+from .sampling import sample_subspace
+from .subspace import gather_whole, subspace_of
 
 # Rows once lost cannot return, so their norms are estimated more closely than in a fit.
 _PROJECTIONS = 64
@@ -46,7 +48,7 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     sizes.require_sample(
         min(size, len(chunk) + (held.n_rows if held else 0)), data.probe.stored_X
     )
-    seed = plan.sampling.seed_for(7 + (held.n_rows if held else 0))
+    seed = plan.sampling.seed_for(f"chunk after {held.n_rows if held else 0}")
     how = replace(plan.sampling, seed=seed, n_rounds=2, n_projections=_PROJECTIONS)
     X, y, weight = _stored(sample_subspace(data, _CHUNK_SAMPLES * size, how))
     total_weight, n_rows = data.total_weight * data.rows.frame.weight_scale, len(chunk)
@@ -56,8 +58,10 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
         total_weight, n_rows = total_weight + held.total_weight, n_rows + held.n_rows
     if len(weight) > 1.5 * size:
         merged = _spanning(replace(chunk, storage=MemoryStorage(X, y, weight)), plan)
-        how = replace(how, seed=how.seed_for(7), n_rounds=1, conditioning="rounding")
-        exact = whole_subspace(merged.rows, plan.p)[0]
+        how = replace(
+            how, seed=how.seed_for("reduction"), n_rounds=1, conditioning="rounding"
+        )
+        exact = subspace_of(merged, gather_whole(merged.rows), plan.p)
         X, y, weight = _stored(sample_subspace(merged, size, how, exact))
     return Reservoir(X, y, weight, total_weight, n_rows)
 
@@ -69,11 +73,11 @@ def fit_reservoir(held: Reservoir, chunk: Rows, plan: Plan) -> Model:
     model = fit_linear_models(
         rows, replace(plan, alpha=alpha, certify=False, sample_size=len(rows))
     )
-    return replace(model, objective=np.full_like(model.objective, np.nan))
+    return replace(model, results=[replace(r, objective=np.nan) for r in model.results])
 
 
 def _spanning(rows: Rows, plan: Plan) -> Overview:
-    return standardize(rows.reframe(intercept=plan.fit_intercept)).reframe(y_in_span=True)
+    return standardise(rows.reframe(intercept=plan.fit_intercept)).reframe(y_in_span=True)
 
 
 def _stored(sample: Sample) -> tuple[Matrix, Array, Array]:

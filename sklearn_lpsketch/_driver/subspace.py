@@ -1,99 +1,156 @@
-"""Embed, condition and sample: the steps that regression and the public tools share."""
+"""Embed the rows, decide their rank, and choose working coordinates."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from .._rows import random
-from .._rows.matrix import Matrix
+from .._proof.rank import NullSpace, find_null_space
+from .._proof.regression import Penalty
+from .._rows.block import Block
+from .._rows.finite import require_finite
+from .._rows.frame import Basis
+from .._rows.matrix import (
+    Array,
+    Matrix,
+    absolute,
+    column_sums,
+    power_of_two,
+    scale_columns,
+    scale_rows,
+    stack_rows,
+)
+from .._rows.overview import Overview
 from .._rows.rows import Rows
-from .._sketch.conditioning import Ellipsoid, condition
-from .._sketch.embedding import embed
-from .._sketch.finite import require_finite
-from .._sketch.sampling import Sample, sample_rows
-from .._sketch.span import Span, complete_span, find_span
-from .._sketch.standardize import Overview
+from .._sketch.basis import UNCLEAR, compose, find_basis
+from .._sketch.embedding import embed, embed_tamely
+from .._sketch.null_space import propose_null_space
+from .._sketch.sampling import Sample
 from . import sizes
+from .plan import Sampling
 
+# Each embedding in a better basis resolves ten more digits of cancellation.
+_MAX_REEMBEDDINGS = 2
 
-@dataclass(frozen=True)
-class Sampling:
-    """How rows are sampled."""
-
-    p: float
-    conditioning: str
-    n_rounds: int
-    seed: int
-    is_tamed: bool = False  # whether to depart from the paper by `sizes.entry_limit`
-    n_projections: int = sizes.PROJECTIONS
-
-    def seed_for(self, step: int) -> int:
-        return random.child_seed(self.seed, step)
+# Gives a small matrix that keeps the rows' norms, in the rows' own coordinates.
+Embedder = Callable[[Rows], Matrix]
 
 
 @dataclass(frozen=True)
 class Subspace:
-    """A small matrix that spans just what the rows do, and keeps their norms roughly."""
+    """Working coordinates, and a sketch in them. A penalty's rows are in the sketch."""
 
+    basis: Basis
+    null: NullSpace  # the directions on which the data is taken to be zero
+    rank: int  # of the data alone
     sketch: Matrix
-    span: Span
-
-    @classmethod
-    def of(cls, matrix: Matrix) -> "Subspace":
-        return cls(matrix, find_span(matrix))
+    column_size: Array  # roughly the p-th root of each column's mean p-th power
+    penalty: Penalty | None
 
 
-def sketch_subspace(rows: Rows, how: Sampling, size: int | None = None) -> Subspace:
-    """Embed the rows, and restore any direction that the embedding lost."""
-    size = size or sizes.sketch_size(rows.width)
-    limit = sizes.entry_limit(len(rows), size, how.p) if how.is_tamed else np.inf
-    sketch = embed(rows, how.p, size, how.seed_for(0), limit=limit)
-    span, sketch, _ = complete_span(rows, sketch, how.p, how.seed_for(1))
-    return Subspace(sketch, span)
+def sketch_subspace(
+    data: Overview, how: Sampling, size: int | None = None, alpha: float = 0.0
+) -> Subspace:
+    """Find the subspace from a sparse embedding."""
+    embedding = embed_tamely if how.is_tamed else embed
+    size = size or sizes.sketch_size(data.rows.width)
+    embedder = partial(embedding, p=how.p, size=size, seed=how.seed_for("embedding"))
+    return find_subspace(data, embedder, how.p, alpha)
 
 
-def whole_subspace(rows: Rows, p: float) -> tuple[Subspace, Sample]:
+def gather_whole(rows: Rows) -> Sample:
     """Let rows that are few stand for themselves."""
     block = rows.gather()
     require_finite(rows, block.X)
-    sample = Sample.whole(block)
-    return Subspace.of(sample.embedded(p)), sample
+    return Sample.whole(block)
 
 
-def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipsoid:
-    """Condition on the sketch and, in a second round, on a first sample (Algorithm 2).
+def subspace_of(data: Overview, sample: Sample, p: float, alpha: float = 0.0) -> Subspace:
+    """Find the subspace from a sample, which is tried first in the rank check."""
+    return find_subspace(
+        data,
+        lambda rows: sample.seen_through(rows.frame).embedded(p),
+        p,
+        alpha,
+        sample.block,
+    )
 
-    `data` is in the subspace's coordinates.
+
+def find_subspace(
+    data: Overview, embedder: Embedder, p: float, alpha: float, known: Block | None = None
+) -> Subspace:
+    """Return the subspace. Its rank does not depend on the embedding's draws.
+
+    A sketch whose columns are clearly independent shows that the data's are. Otherwise
+    the rank is decided on the data's own rows, starting from the `known` ones.
     """
-    sketch = subspace.span.coordinates.apply(subspace.sketch)
-    ellipsoid = condition(sketch, how.p, how.conditioning)
-    if how.n_rounds == 1:
-        return ellipsoid
-    size = sizes.first_round_size(data.rows.width)
-    first = draw_sample(data, ellipsoid, size, replace(how, seed=how.seed_for(2)))
-    return condition(first.embedded(how.p), how.p, "rounding")
+    rows, sketch = data.rows, embedder(data.rows)
+    basis, null = find_basis(sketch), NullSpace.empty(rows.width)
+    restored = None  # rows of the data that give the sketch any direction that it lost
+    if not _is_clear(basis):
+        first = known if known is not None else _spaced_rows(data)
+        first = first.seen_through(rows.frame)
+        null, restored = find_null_space(rows, first, propose_null_space)
+        if restored is known:
+            restored = None
+    rank = rows.width - len(null.dropped)
+    sketch = _stacked(sketch, restored, p)
+    size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
+
+    penalty, penalty_rows = Penalty.of(data, alpha, p, size) if alpha else None, None
+    if penalty is not None:
+        no_null = NullSpace.empty(rows.width)
+        basis = find_basis(stack_rows([sketch, penalty.weighted_rows(no_null, p)]))
+        null = no_null if _is_clear(basis) else null
+        penalty_rows = penalty.weighted_rows(null, p)
+    if penalty_rows is not None:
+        is_read = np.ones(rows.width)
+        is_read[null.dropped] = 0.0
+        sketch = stack_rows([scale_columns(sketch, is_read), penalty_rows])
+    if not _is_clear(basis):
+        basis = find_basis(sketch, null.dropped[: 0 if penalty else None])
+
+    working, latest = basis.apply(sketch), basis
+    for _ in range(_MAX_REEMBEDDINGS):
+        if _is_clear(latest):
+            break
+        within = rows.reframe(basis=basis.ignoring(null.dropped))
+        sketch = _stacked(
+            embedder(within), restored and restored.seen_through(within.frame), p
+        )
+        if penalty_rows is not None:
+            sketch = stack_rows([sketch, basis.apply(penalty_rows)])
+        latest = find_basis(sketch)
+        basis, working = compose(basis, latest), latest.apply(sketch)
+    return Subspace(basis, null, rank, working, size, penalty)
 
 
-def draw_sample(data: Overview, ellipsoid: Ellipsoid, size: int, how: Sampling) -> Sample:
-    """Sample by estimated row norms, and add rows for any direction that was missed."""
-    projection = ellipsoid.projection(how.n_projections, how.seed_for(3))
-    sample = sample_rows(data.rows, data.probe, projection, how.p, size, how.seed_for(4))
-    added = complete_span(data.rows, sample.embedded(how.p), how.p, how.seed_for(5))[2]
-    return sample.including(added)
+def _is_clear(basis: Basis) -> bool:
+    return bool(basis.cancellation.max(initial=0) < UNCLEAR)
 
 
-def sample_subspace(
-    data: Overview, size: int, how: Sampling, subspace: Subspace | None = None
-) -> Sample:
-    """Return about `size` rows that keep the ℓp norms of the working matrix's span.
+def _spaced_rows(data: Overview) -> Block:
+    """Return evenly spaced rows of positive weight, enough to be likely to span."""
+    count, rows = sizes.rank_probe_size(data.rows.width), data.rows
+    block = data.probe
+    if len(block) < count // 2:
+        block = rows.gather(np.arange(0, len(rows), max(len(rows) // count, 1)))
+        require_finite(rows, block.X)
+    return block.take(np.flatnonzero(block.weight)) if block.weight.any() else data.probe
 
-    The sample is in the frame of `data`. Where it would be no smaller, it is the data.
-    """
-    if size >= len(data.rows):
-        return whole_subspace(data.rows, how.p)[1]
-    subspace = subspace or sketch_subspace(data.rows, how)
-    if not subspace.span.coordinates.rank:  # every row is zero, so any will do
-        return data.rough_sample()
-    reduced = data.using(subspace.span.coordinates)
-    sample = draw_sample(reduced, condition_rows(reduced, subspace, how), size, how)
-    return sample.seen_through(data.rows.frame)
+
+def _stacked(sketch: Matrix, block: Block | None, p: float) -> Matrix:
+    if not block:
+        return sketch
+    return stack_rows([sketch, scale_rows(block.matrix(), block.weight ** (1 / p))])
+
+
+def _column_sizes(matrix: Matrix, p: float) -> Array:
+    """Return the columns' p-norms, without overflow."""
+    magnitudes = absolute(matrix)
+    sums = column_sums(magnitudes)
+    if p == 1:
+        return sums
+    unit = power_of_two(sums)
+    return unit * column_sums(scale_columns(magnitudes, 1 / unit) ** p) ** (1 / p)

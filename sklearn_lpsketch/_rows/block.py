@@ -1,28 +1,27 @@
 """A block of rows: what a pass sees, and what sampling collects."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._kernels import kernels
+from .._kernels.arguments import Parts, Response
 from .frame import Frame
 from .gram import gram
 from .matrix import (
+    NO_ROWS,
     Array,
     Matrix,
-    absolute,
+    as_float64,
     chunks,
-    compressed,
-    is_sparse,
     row_range,
     scale_columns,
-    squared_row_norms,
     stack_columns,
     stack_rows,
     take_rows,
-    transpose,
+    with_ones,
 )
 
 
@@ -30,7 +29,8 @@ from .matrix import (
 class Block:
     """Stored rows, seen through a `Frame` as rows of the working matrix A.
 
-    Conversions happen on first use, so taking a few rows does not touch the others.
+    Kernels read the stored rows in place, as `parts`. `lift` and `lower` translate
+    between the columns of ``[1, parts]`` and those of A.
     """
 
     stored_X: Matrix
@@ -38,10 +38,13 @@ class Block:
     stored_weight: Array | None
     position: int | Array  # the first row's index, or every row's in a gathered block
     frame: Frame
-    _cache: dict[str, Matrix] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.stored_y)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
 
     @property
     def start(self) -> int:
@@ -55,30 +58,8 @@ class Block:
 
     @property
     def X(self) -> Matrix:
-        """The centred columns in float64, without the intercept."""
-        if "X" not in self._cache:
-            self._cache["X"] = self._convert(self.stored_X, slice(None))
-        return self._cache["X"]
-
-    def pieces(self, n_products: int = 1) -> Iterator[tuple[slice, Matrix]]:
-        """Yield ranges of `X` that fit in cache, with so many products for each row."""
-        n_rows, width = self.stored_X.shape
-        if is_sparse(self.stored_X):
-            for part in chunks(n_rows, n_products, least=16384):
-                yield part, row_range(self.X, part.start, part.stop)
-            return
-        # Stacking a table's columns takes a call for each, so it is done in larger parts.
-        least = 64 if isinstance(self.stored_X, np.ndarray) else 8192
-        for part in chunks(n_rows, width + n_products, least):
-            yield part, self._convert(self.stored_X[part], part)
-
-    def _convert(self, stored: Matrix, part: slice) -> Matrix:
-        X, frame = _as_float64(stored), self.frame
-        if frame.centre is not None:
-            X = _subtract_centre(X, frame.centre)
-        if frame.y_in_span:
-            X = stack_columns([X, (self.stored_y[part] - frame.y_centre) / frame.y_scale])
-        return X
+        """The stored columns as a float64 array or CSR array."""
+        return as_float64(self.stored_X)
 
     @property
     def y(self) -> Array:
@@ -94,123 +75,147 @@ class Block:
             return values
         weight = self.stored_weight / self.frame.weight_scale
         weight *= weight >= self.frame.least_weight
-        return values * weight**power
+        return values * (weight if power == 1 else weight**power)
 
-    def target(self, number: int) -> Array:
-        """Return a copy of one column of `y`."""
-        y = self.stored_y[:, number] - np.take(self.frame.y_centre, number, mode="clip")
-        y *= 1 / np.take(self.frame.y_scale, number, mode="clip")
-        return y
+    def response(self, target: int | None, held: Array = NO_ROWS) -> Response:
+        """Describe one target and the weights to a kernel. `held` are sorted indices."""
+        frame = self.frame
+        return Response(
+            np.empty(len(self)) if target is None else self.stored_y[:, target],
+            *((0.0, 1.0) if target is None else frame.y_units(target)),
+            self.stored_weight,
+            frame.weight_scale,
+            frame.least_weight,
+            self.start,
+            self.locate(held),
+        )
+
+    @property
+    def stored_parts(self) -> Parts:
+        """The columns that T acts on, apart from the intercept's."""
+        return [self.stored_X, self.y] if self.frame.y_in_span else [self.stored_X]
+
+    @property
+    def parts(self) -> Parts:
+        """The stored parts, followed by the mixed columns if T has any."""
+        if "parts" not in self._cache:
+            self._cache["parts"] = self._make_parts()
+        return self._cache["parts"]
+
+    def _make_parts(self) -> Parts:
+        basis, parts = self.frame.basis, self.stored_parts
+        if basis is None:
+            return parts
+        mixed = [self.accurate_dot(basis.mixed)] if basis.mixed.size else []
+        if basis.is_extreme:
+            scale = np.zeros(basis.width)
+            scale[basis.kept] = basis.scale
+            whole = stack_columns([as_float64(part) for part in parts])
+            parts = [scale_columns(whole, scale[int(self.frame.intercept) :])]
+        return [*parts, *mixed]
+
+    def _layout(self) -> tuple[Array, Array, int]:
+        """Return where A's columns are in ``[1, parts]``, their scales and its width."""
+        if "layout" not in self._cache:
+            basis, first = self.frame.basis, int(not self.frame.intercept)
+            width = 1 + sum(part.shape[1] for part in self.stored_parts)
+            if basis is None:
+                columns, scale = np.arange(first, width), np.ones(width - first)
+            else:
+                columns, scale = basis.kept + first, basis.scale
+                if basis.is_extreme:  # `parts` has done the scaling
+                    scale = np.where(columns == 0, scale, 1.0)
+                if count := basis.mixed.shape[1]:
+                    columns = np.concatenate([columns, np.arange(width, width + count)])
+                    scale, width = np.concatenate([scale, np.ones(count)]), width + count
+            self._cache["layout"] = columns, scale, width
+        return self._cache["layout"]
+
+    def lift(self, coef: Array) -> tuple[Any, Array]:
+        """Return the offset and slopes with ``offset + parts @ slopes == A @ coef``."""
+        columns, scale, width = self._layout()
+        full = np.zeros((width, *coef.shape[1:]))
+        full[columns] = (coef.T * scale).T
+        return full[0], full[1:]
+
+    def lower(self, sums: Array) -> Array:
+        """Turn ``[1, parts].T @ u`` into ``A.T @ u``."""
+        columns, scale, _ = self._layout()
+        return (sums[columns].T * scale).T
+
+    def accurate_dot(self, coef: Array, addend: Array | None = None) -> Array:
+        """Return ``addend + [1, X, y] @ coef``, without T, in twice the precision."""
+        first = int(self.frame.intercept)
+        offsets = coef[0] if first else np.zeros(coef.shape[1])
+        return kernels.multiply_accurately(
+            self.stored_parts, offsets, coef[first:], addend
+        )
 
     def dot(self, coef: Array) -> Array:
         """Return ``A @ coef``."""
-        offset, slopes = self.expand(coef)
-        product = np.concatenate([rows @ slopes for _, rows in self.pieces()])
-        if offset is not None:
-            product += offset
-        return product
-
-    def align(self, projection: Array) -> tuple[Array, float]:
-        """Reflect a projection so that the intercept adds to its first column alone."""
-        offset, right = self.expand(projection)
-        if offset is None or not offset.any():
-            return right, 0.0
-        mirror, length = offset.copy(), math.copysign(math.hypot(*offset), offset[0])
-        mirror[0] += length
-        return right - np.outer(right @ mirror, mirror / length / mirror[0]), -length
-
-    def expand(self, coef: Array) -> tuple[Array | None, Array]:
-        """Return the intercept's coefficients, if there is one, and those of `X`."""
-        if self.frame.coordinates is not None:
-            coef = self.frame.coordinates.expand(coef)
-        return (coef[0], coef[1:]) if self.frame.intercept else (None, coef)
-
-    def contract(self, total: float, product: Array) -> Array:
-        """Return ``A.T @ u`` from the sum of u and ``X.T @ u``."""
-        if self.frame.intercept:
-            product = np.concatenate([[total], product])
-        if self.frame.coordinates is not None:
-            product = self.frame.coordinates.contract(product)
-        return product
-
-    def magnitude_dot(self, sizes: Array) -> Array:
-        """Return a bound on ``abs(A) @ sizes``."""
-        if self.frame.coordinates is not None:
-            sizes = self.frame.coordinates.magnitude().expand(sizes)
-        if not self.frame.intercept:
-            return absolute(self.X) @ sizes
-        return absolute(self.X) @ sizes[1:] + sizes[0]
+        offset, slopes = self.lift(coef)
+        if coef.ndim == 1:
+            return kernels.multiply(self.parts, slopes, offset)
+        result = np.empty((len(self), coef.shape[1]))
+        for rows in chunks(len(self), self.stored_X.shape[1], least=4096):
+            parts = [as_float64(row_range(X, rows.start, rows.stop)) for X in self.parts]
+            result[rows] = stack_columns(parts) @ slopes + offset
+        return result
 
     def transposed_dot(self, values: Array) -> Array:
         """Return ``A.T @ values``."""
-        return self.contract(values.sum(), transpose(self.X) @ values)
+        sums = kernels.multiply_transposed(self.parts, values)
+        return self.lower(np.concatenate([[values.sum()], sums]))
 
     def squared_norms(self, projection: Array) -> Array:
         """Return the squared length of each row of ``A @ projection``."""
-        right, offset = self.align(projection)
-        pieces = self.pieces(right.shape[1])
-        return np.concatenate([squared_row_norms(X, right, offset) for _, X in pieces])
+        return kernels.squared_norms(self.parts, self.lift(projection))
 
-    def gram(self, weight: Array | None) -> Array:
-        """Return ``A.T @ diag(weight) @ A``."""
-        coordinates = self.frame.coordinates
-        if coordinates is None or coordinates.needs_applying:
-            return gram(self.matrix(), weight)
-        total = gram(self.X, weight)
-        if self.frame.intercept:
-            ones = np.ones(len(self)) if weight is None else weight
-            sums = (transpose(self.X) @ ones)[None, :]
-            total = np.block([[ones.sum(), sums], [sums.T, total]])
-        kept = np.ix_(coordinates.kept, coordinates.kept)
-        return scale_columns(total[kept], coordinates.scale) * coordinates.scale[:, None]
+    def gram(self, weight: Array, rows: Array | None = None) -> Array:
+        """Return ``B.T @ diag(weight) @ B``, where B is A or some of its rows."""
+        if len(self.parts) > 1:
+            return gram((self if rows is None else self.take(rows)).matrix(), weight)
+        columns, scale, width = self._layout()
+        total = gram(self.parts[0], weight, rows, intercept=True)
+        if len(columns) < width:
+            total = total[np.ix_(columns, columns)]
+        total *= scale
+        total *= scale[:, None]
+        return total
 
     def matrix(self) -> Matrix:
         """Return these rows of A."""
-        matrix = self.X
+        matrix = stack_columns([as_float64(part) for part in self.stored_parts])
         if self.frame.intercept:
-            matrix = stack_columns([np.ones((len(self), 1)), matrix])
-        if self.frame.coordinates is not None:
-            matrix = self.frame.coordinates.apply(matrix)
-        return matrix
+            matrix = with_ones(matrix)
+        return matrix if self.frame.basis is None else self.frame.basis.apply(matrix)
 
     def locate(self, index: Array) -> Array:
         """Return where in this block the rows with these sorted indices are."""
-        first, last = np.searchsorted(index, (self.start, self.start + len(self)))
+        first, last = index.searchsorted((self.start, self.start + len(self)))
         return index[first:last] - self.start
 
     def take(self, rows: Array) -> "Block":
-        """Gather a copy of some rows."""
+        """Gather a copy of some rows, in float64."""
         weight = None if self.stored_weight is None else self.stored_weight[rows]
         position = self.position
         index = position[rows] if isinstance(position, np.ndarray) else rows + position
-        return Block(
-            take_rows(self.stored_X, rows), self.stored_y[rows], weight, index, self.frame
-        )
+        y = self.stored_y.take(rows, axis=0)
+        return Block(take_rows(self.stored_X, rows), y, weight, index, self.frame)
+
+    def seen_through(self, frame: Frame) -> "Block":
+        return self if frame is self.frame else replace(self, frame=frame)
 
 
 def join(blocks: Sequence[Block]) -> Block:
     """Stack gathered blocks."""
+    if len(blocks) == 1:
+        return blocks[0]
     weights = [b.stored_weight for b in blocks if b.stored_weight is not None]
-    return replace(
-        blocks[0],
-        stored_X=stack_rows([block.stored_X for block in blocks]),
-        stored_y=np.concatenate([block.stored_y for block in blocks]),
-        stored_weight=np.concatenate(weights) if weights else None,
-        position=np.concatenate([block.index for block in blocks]),
+    return Block(
+        stack_rows([block.stored_X for block in blocks]),
+        np.concatenate([block.stored_y for block in blocks]),
+        np.concatenate(weights) if weights else None,
+        np.concatenate([block.index for block in blocks]),
+        blocks[0].frame,
     )
-
-
-def _as_float64(X: Matrix) -> Matrix:
-    if is_sparse(X):
-        data = X.data.astype(np.float64, copy=False)
-        return compressed(sp.csr_array, data, X.indices, X.indptr, X.shape)
-    X = np.asarray(X, dtype=np.float64)
-    usable_by_blas = X.flags.aligned and X.itemsize in X.strides and min(X.strides) > 0
-    return X if usable_by_blas else X.copy()
-
-
-def _subtract_centre(X: Matrix, centre: Array) -> Matrix:
-    if not is_sparse(X):
-        return X - centre
-    ones = sp.csr_array(np.ones((X.shape[0], 1)))
-    return X - ones @ sp.csr_array(centre[None, :])

@@ -1,37 +1,62 @@
 """How stored rows are turned, block by block, into the matrix that is worked on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from .._kernels import kernels
 from .matrix import Array, Matrix, scale_columns, stack_columns
+
+# Columns whose scale is beyond this, either way, cannot be squared as they are stored.
+_SQUARABLE = 1e100
+_FAINT = 1e12
 
 
 @dataclass(frozen=True)
-class Coordinates:
-    """A change of variables T, such that the columns of ``A @ T`` are independent.
+class Basis:
+    """A change of variables T, such that the columns of ``A @ T`` are well separated.
 
-    Most columns are only rescaled, so that sparse rows stay sparse. The last ones are
-    the combinations ``A @ mixed``, in place of columns that nearly depend on others.
+    The `kept` columns are only multiplied by powers of two, so sparse rows stay sparse.
+    After them come the combinations ``A @ mixed``, in place of columns that nearly
+    depend on others. Those are computed in twice the precision, so that they keep their
+    digits however much their terms cancel.
     """
 
     kept: Array
     scale: Array
     mixed: Array
-    cancellation: Array  # how much larger a new column's terms are than their sum
+    cancellation: Array  # how much larger each combination's terms are than their sum
+
+    @property
+    def width(self) -> int:
+        return len(self.mixed)
 
     @property
     def rank(self) -> int:
-        return len(self.cancellation)
+        return len(self.kept) + self.mixed.shape[1]
 
     @property
-    def needs_applying(self) -> bool:
-        """Whether squares of the untransformed columns would cancel or overflow."""
-        return bool(self.mixed.size or np.any(np.abs(np.log10(self.scale)) > 100))
+    def is_faint(self) -> Array:
+        """Which combinations are within some thousands of roundings of zero."""
+        return self.cancellation > _FAINT
 
-    def magnitude(self) -> "Coordinates":
-        """Return ``abs(T)``."""
-        return replace(self, mixed=np.abs(self.mixed))
+    @cached_property
+    def is_extreme(self) -> bool:
+        scale = self.scale[self.scale > 0]
+        return bool(((scale > _SQUARABLE) | (scale < 1 / _SQUARABLE)).any())
+
+    def ignoring(self, columns: Array) -> "Basis":
+        """Return T with these rows set to zero, which reads those columns of A as 0."""
+        if not len(columns):
+            return self
+        is_read = np.ones(self.width)
+        is_read[columns] = 0.0
+        return replace(
+            self,
+            scale=self.scale * is_read[self.kept],
+            mixed=self.mixed * is_read[:, None],
+        )
 
     def expand(self, coef: Array) -> Array:
         """Return ``T @ coef``."""
@@ -40,39 +65,35 @@ class Coordinates:
         full[self.kept] += (coef[:split].T * self.scale).T
         return full
 
-    def invert(self, full: Array) -> Array:
-        """Return ``inv(T) @ full``, for a T that drops no column."""
-        others = np.setdiff1d(np.arange(len(full)), self.kept)
-        mixed = np.linalg.solve(self.mixed[others], full[others])
-        return np.r_[(full - self.mixed @ mixed)[self.kept] / self.scale, mixed]
-
-    def contract(self, vector: Array) -> Array:
-        """Return ``T.T @ vector``."""
-        return np.concatenate([vector[self.kept] * self.scale, vector @ self.mixed])
-
     def apply(self, matrix: Matrix) -> Matrix:
         """Return ``matrix @ T``."""
-        if len(self.kept) == matrix.shape[1]:
-            return scale_columns(matrix, self.scale)
-        plain = scale_columns(matrix[:, self.kept], self.scale)
+        is_whole = len(self.kept) == self.width
+        plain = scale_columns(matrix if is_whole else matrix[:, self.kept], self.scale)
         if not self.mixed.size:
             return plain
-        return stack_columns([plain, matrix @ self.mixed])
+        offsets = np.zeros(self.mixed.shape[1])
+        mixed = kernels.multiply_accurately([matrix], offsets, self.mixed)
+        return stack_columns([plain, mixed])
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The working matrix is ``[1, [X, y] - centre] @ T``; each part is optional.
+    """The working matrix is ``A = [1, X, y] @ T``; the 1, y and T are each optional.
 
     Targets become ``(y - y_centre) / y_scale`` and weights ``weight / weight_scale``,
-    or zero if that is below `least_weight`.
+    or zero if that is below `least_weight`. Both scales are powers of two.
     """
 
     intercept: bool = False
     y_in_span: bool = False
-    centre: Array | None = None
     y_centre: Array | float = 0.0
     y_scale: Array | float = 1.0
     weight_scale: float = 1.0
     least_weight: float = 0.0
-    coordinates: Coordinates | None = None
+    basis: Basis | None = None
+
+    def y_units(self, target: int) -> tuple[float, float]:
+        """Return the centre and the scale of one target."""
+        if isinstance(self.y_centre, np.ndarray) and isinstance(self.y_scale, np.ndarray):
+            return float(self.y_centre[target]), float(self.y_scale[target])
+        return 0.0, 1.0

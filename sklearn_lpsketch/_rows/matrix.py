@@ -1,17 +1,17 @@
 """Operations that read the same for a dense array and a CSR matrix."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
+from .._kernels import kernels, products
+from .._kernels.arguments import Array as Array
+from .._kernels.arguments import Matrix as Matrix
 
+NO_ROWS = np.zeros(0, np.int64)
 MACHINE_EPS = float(np.finfo(np.float64).eps)
 
 # Dense temporaries hold about this many entries, so that they stay in cache.
@@ -30,16 +30,20 @@ def compressed(
     kind: type, data: Array, indices: Array, indptr: Array, shape: tuple[int, int]
 ) -> Matrix:
     """Wrap CSR or CSC arrays. SciPy's constructors would scan and copy views."""
-    matrix = copy(_empty(kind, shape))
-    matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
+    matrix: Any = object.__new__(kind)
+    vars(matrix).update(_blank(kind), _shape=shape, data=data, indices=indices)
+    matrix.indptr = indptr
     return matrix
 
 
-@lru_cache(maxsize=64)
-def _empty(kind: type, shape: tuple[int, int]) -> Matrix:
-    matrix = kind(shape)
-    matrix.indptr = None
-    return matrix
+@lru_cache
+def _blank(kind: type) -> dict[str, Any]:
+    return vars(kind((1, 1)))
+
+
+def as_float64(matrix: Matrix) -> Matrix:
+    """Return a CSR array or an array that BLAS can use, copied only if it must be."""
+    return products.as_float64(matrix)
 
 
 def transpose(matrix: Matrix) -> Matrix:
@@ -65,10 +69,11 @@ def row_range(matrix: Matrix, start: int, stop: int) -> Matrix:
 
 
 def take_rows(matrix: Matrix, rows: Array) -> Matrix:
-    """Return a copy of some rows."""
-    if isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous:
-        return np.asarray(matrix).take(rows, axis=0)
-    return matrix[rows]
+    """Return a float64 copy of some rows."""
+    if not is_sparse(matrix):
+        return kernels.take_dense(matrix, rows)
+    shape = (len(rows), matrix.shape[1])
+    return compressed(sp.csr_array, *kernels.take_sparse(matrix, rows), shape)
 
 
 def chunks(n_rows: int, width: int, least: int = 64) -> Iterator[slice]:
@@ -87,7 +92,7 @@ def scale_rows(matrix: Matrix, factor: Array) -> Matrix:
 def scale_columns(matrix: Matrix, factor: Array) -> Matrix:
     if not is_sparse(matrix):
         return matrix * factor
-    data = matrix.data * factor[matrix.indices]
+    data = matrix.data * factor.take(matrix.indices)
     return compressed(sp.csr_array, data, matrix.indices, matrix.indptr, matrix.shape)
 
 
@@ -103,13 +108,45 @@ def stack_rows(parts: Sequence[Matrix]) -> Matrix:
     """Stack vertically. The result is sparse if the first part is."""
     if len(parts) == 1:
         return parts[0]
-    if is_sparse(parts[0]):
-        return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
-    return np.concatenate([to_dense(part) for part in parts])
+    if not is_sparse(parts[0]):
+        return np.concatenate([to_dense(part) for part in parts])
+    parts = [part if is_sparse(part) else sp.csr_array(part) for part in parts]
+    data = np.concatenate([part.data for part in parts])
+    kind = _index_type(max(len(data), parts[0].shape[1]))
+    indices = np.concatenate([part.indices for part in parts], dtype=kind)
+    starts = np.cumsum([0, *(len(part.data) for part in parts)], dtype=kind)
+    ends = [part.indptr[1:] + starts[k : k + 1] for k, part in enumerate(parts)]
+    indptr = np.concatenate([starts[:1], *ends], dtype=kind)
+    return compressed(
+        sp.csr_array, data, indices, indptr, (len(indptr) - 1, parts[0].shape[1])
+    )
+
+
+def _index_type(largest: int) -> type:
+    return np.int32 if largest < 2**31 else np.int64
+
+
+def with_ones(matrix: Matrix) -> Matrix:
+    """Return a copy with a first column of ones."""
+    n_rows, width = matrix.shape
+    if not is_sparse(matrix):
+        result = np.empty((n_rows, width + 1))
+        result[:, 0], result[:, 1:] = 1.0, matrix
+        return result
+    kind = _index_type(max(len(matrix.data) + n_rows, width + 1))
+    indptr = np.arange(n_rows + 1, dtype=kind)
+    indptr += matrix.indptr
+    is_old = np.ones(indptr[-1], bool)
+    is_old[indptr[:-1]] = False
+    data, indices = np.ones(indptr[-1]), np.zeros(indptr[-1], kind)
+    data[is_old], indices[is_old] = matrix.data, matrix.indices + 1
+    return compressed(sp.csr_array, data, indices, indptr, (n_rows, width + 1))
 
 
 def stack_columns(parts: Sequence[Matrix]) -> Matrix:
     """Stack horizontally. The result is sparse if any part is."""
+    if len(parts) == 1:
+        return parts[0]
     if any(map(is_sparse, parts)):
         return sp.hstack([_to_csr(part) for part in parts], format="csr")
     return np.hstack(parts)
@@ -124,21 +161,19 @@ def _to_csr(matrix: Matrix) -> Matrix:
     return compressed(sp.csr_array, matrix.ravel(), indices, indptr, matrix.shape)
 
 
-def squared_row_norms(matrix: Matrix, right: Array, offset: float = 0.0) -> Array:
-    """Return the squared length of each row of ``matrix @ right``.
+def squared_row_norms(matrix: Matrix, right: Array) -> Array:
+    """Return the squared length of each row of ``matrix @ right``."""
+    if is_sparse(matrix) or right.shape[1] <= 8:
+        return kernels.squared_norms([matrix], (0.0, right))
+    return products.squared_norms([matrix], (0.0, right))  # BLAS is faster
 
-    `offset` is first added to the product's first column.
-    """
-    n_rows, width = matrix.shape[0], right.shape[1]
-    squares, ones = np.empty(n_rows), np.ones(width)
-    for part in chunks(n_rows, width, least=512):
-        product = row_range(matrix, part.start, part.stop) @ right
-        if offset:
-            product[:, 0] += offset
-        np.dot(np.square(product, out=product), ones, out=squares[part])
-    return squares
+
+def column_sums(matrix: Matrix, weight: Array | None = None) -> Array:
+    """Return ``matrix.T @ weight``, or the plain sums."""
+    weight = np.ones(matrix.shape[0]) if weight is None else weight
+    return kernels.multiply_transposed([matrix], weight)
 
 
 def power_of_two(value: Array | float) -> Array:
     """Round down to a power of two, by which scaling is exact. Zero becomes 1/2."""
-    return np.ldexp(1.0, np.clip(np.frexp(value)[1] - 1, -1000, 1000))
+    return np.ldexp(1.0, np.minimum(np.maximum(np.frexp(value)[1] - 1, -1000), 1000))

@@ -1,10 +1,9 @@
 """Rows held in arrays of this process, memory maps included."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 
@@ -18,21 +17,6 @@ from .threads import BLAS, Crew
 # block's temporaries are a few megabytes.
 _BLOCK_ENTRIES = 2**21
 _BLOCK_ROWS = 2**16
-
-
-class Columns:
-    """A table's separate columns, stacked only when a range of rows is read."""
-
-    def __init__(self, columns: Sequence[Array]) -> None:
-        self._columns = columns
-        self.shape = (len(columns[0]), len(columns))
-
-    def __getitem__(self, rows: slice | Array) -> Matrix:
-        part = Columns([column[rows] for column in self._columns])
-        return part if isinstance(rows, slice) else np.asarray(part)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self._columns, dtype=np.float64).T
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from .block import Block
-from .sweep import Request, Sweep, sweep
 
 Result = TypeVar("Result")
 
@@ -31,17 +30,6 @@ def add_fields(left: Any, right: Any) -> Any:
     return type(left)(*(a + b for a, b in zip(left, right, strict=True)))
 
 
-@dataclass(frozen=True)
-class Sweeping(Generic[Result]):
-    """A `visit` that starts with a sweep, which fused passes make together."""
-
-    ask: Callable[[Block], Request]
-    finish: Callable[[Block, Sweep], Result]
-
-    def __call__(self, block: Block) -> Result:
-        return self.finish(block, sweep(block, [self.ask(block)])[0])
-
-
 def fuse(passes: Sequence[Pass[Any]]) -> Pass[list[Any]]:
     """Return one pass that makes all of these."""
     name = " + ".join(dict.fromkeys(each.name for each in passes))
@@ -51,12 +39,7 @@ def fuse(passes: Sequence[Pass[Any]]) -> Pass[list[Any]]:
 
 
 def _visit_all(visits: Sequence[Callable[[Block], Any]], block: Block) -> list[Any]:
-    requests = [visit.ask(block) for visit in visits if isinstance(visit, Sweeping)]
-    sweeps = iter(sweep(block, requests) if requests else ())
-    return [
-        visit.finish(block, next(sweeps)) if isinstance(visit, Sweeping) else visit(block)
-        for visit in visits
-    ]
+    return [visit(block) for visit in visits]
 
 
 def _combine_all(

@@ -1,13 +1,15 @@
 """Random draws that are a function of a seed, a stream and a position.
 
 Only the raw output of PCG64 is used, because NumPy keeps it stable across versions.
-Stored transformers depend on every formula and stream number in this module.
+Stored transformers depend on `stable`, `sparse_columns` and all that those call.
 """
 
 from enum import IntEnum
+from hashlib import blake2b
 
 import numpy as np
 
+from .._kernels import kernels
 from .matrix import Array
 
 
@@ -17,8 +19,6 @@ class Stream(IntEnum):
     BUCKET = 0
     EXPONENTIAL = 1
     ANGLE = 2
-    SAMPLE = 3
-    CHILD = 4
 
 
 def raw_words(seed: int, stream: Stream, start: int, count: int) -> Array:
@@ -28,9 +28,10 @@ def raw_words(seed: int, stream: Stream, start: int, count: int) -> Array:
     return generator.random_raw(count)
 
 
-def child_seed(seed: int, number: int) -> int:
-    """Return the seed of an independent repetition."""
-    return int(raw_words(seed, Stream.CHILD, number, 1)[0] >> np.uint64(1))
+def child_seed(seed: int, purpose: str) -> int:
+    """Return an independent seed for each purpose."""
+    digest = blake2b(f"{seed} {purpose}".encode(), digest_size=8).digest()
+    return int.from_bytes(digest) >> 1
 
 
 def uniform(seed: int, stream: Stream, start: int, count: int) -> Array:
@@ -70,6 +71,14 @@ def gaussian(seed: int, n_rows: int, n_columns: int) -> Array:
     return draws.reshape(n_rows, n_columns)
 
 
+def probes(seed: int, n_rows: int, n_columns: int) -> Array:
+    """Return cheap draws of mean 0, whose rows have an expected squared length of 1."""
+    draws = kernels.row_uniform(seed, np.arange(n_rows * n_columns))
+    draws -= 0.5
+    draws *= (12 / n_columns) ** 0.5
+    return draws.reshape(n_rows, n_columns)
+
+
 def sparse_columns(
     p: float, size: int, seed: int, start: int, count: int
 ) -> tuple[Array, Array]:
@@ -83,9 +92,3 @@ def sparse_columns(
     words *= np.uint64(size)
     words >>= np.uint64(32)
     return words.astype(np.int32), values
-
-
-def jitter(index: Array) -> Array:
-    """Return a number in [-1, 1) for each row index, evenly spread over any range."""
-    golden_ratio = np.uint64(0x9E3779B97F4A7C15)
-    return (index.astype(np.uint64) * golden_ratio).view(np.int64) * 2.0**-63

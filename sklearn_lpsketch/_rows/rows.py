@@ -19,7 +19,7 @@ from .threads import BLAS, Crew, Item
 # Below this width threaded BLAS gains nothing between passes, and its idle threads
 # spin into the next one.
 _THREADED_BLAS_WIDTH = 400
-# Each search holds a band in memory, so only this many run at a time.
+# Each search holds a working set in memory, so only this many run at a time.
 _MAX_TOGETHER = 16
 
 
@@ -61,8 +61,8 @@ class Rows:
     @property
     def width(self) -> int:
         """The number of columns of the working matrix."""
-        if self.frame.coordinates is not None:
-            return self.frame.coordinates.rank
+        if self.frame.basis is not None:
+            return self.frame.basis.rank
         targets = self.frame.y_in_span * self.storage.n_targets
         return self.frame.intercept + self.storage.shape[1] + targets
 

@@ -1,8 +1,9 @@
-"""Estimate the full problem's Hessian, and the fit's error, from the band.
+"""Estimate the full problem's Hessian from the working set.
 
-An ℓ1 loss has curvature only on average: it is the density of residuals at zero. Each
-row's kink is smoothed over a width that shares every direction among some tens of rows,
-which follows rare categories, uneven noise and ties with no bandwidth to choose.
+An ℓ1 loss has curvature only on average: it is twice the density of residuals at zero.
+Each row's kink is smoothed over the bandwidth at which its leverage in the Hessian would
+be one over `_ROWS_PER_DIRECTION`. That follows rare categories, uneven noise and ties,
+with no scale to choose.
 """
 
 from dataclasses import dataclass, replace
@@ -10,71 +11,78 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows import random
-from .._rows.matrix import Array, squared_row_norms
+from .._rows.matrix import Array
 from .._solvers.cholesky import Cholesky
-from .._solvers.problem import Design, Problem
+from .._solvers.design import Design
+from .._solvers.problem import Problem, Solution
 
 # More rows for each direction give less noise and more bias.
 _ROWS_PER_DIRECTION = 15.0
-_PROJECTIONS = 8
-_MAX_ITERATIONS = 6
+N_PROBES = 8
+# Residuals below the first number are ties. No bandwidth is below the second.
+_TIE, _LEAST_BANDWIDTH = 1e-8, 1e-16
+# No bandwidth is more than this many typical residuals, whatever the outliers.
+_WIDEST = 1e8
 
 
 @dataclass(frozen=True)
 class Curvature:
     hessian: Array
     factor: Cholesky
-    width: Array  # over which each band row's kink is smoothed
-    bend: Array  # each band row's smoothed curvature, per unit of weight
+    bandwidth: Array  # of each row
+    second_derivative: Array  # of each row's smoothed loss, per unit of weight
     leverage: Array  # in the Hessian; each direction has a total of 1 to share
-    draws: Array  # standard normal, a few for each band row
+    draws: Array  # a few for each row
 
-    def pushes(self, design: Design, size: Array) -> Array:
-        """Return random gradients, in which each row has standard deviation `size`."""
-        return design.transposed @ (self.draws * (size / np.sqrt(_PROJECTIONS))[:, None])
+    def response(self, design: Design, noise: Array) -> Array:
+        """Return E such that ``norm(a @ E)`` is about the standard deviation of the fit.
 
-    def response(self, design: Design, size: Array) -> Array:
-        """Return E, with ``norm(a @ E)`` the typical move of row a under `pushes`."""
-        return self.factor.solve(self.pushes(design, size))
+        That is at row a, when the rows' gradients have standard deviations `noise`.
+        """
+        return self.factor.solve(design.transposed_dot(self.draws * noise[:, None]))
 
-    def replaced(self, hessian: Array) -> "Curvature":
+    def with_hessian(self, hessian: Array) -> "Curvature":
         return replace(self, hessian=hessian, factor=Cholesky(hessian))
 
-    def updated(self, step: Array, change: Array) -> "Curvature":
-        """Return the BFGS update for a step that lowered the pull by `change`."""
-        expected = self.hessian @ step
-        seen, modelled = change @ step, expected @ step
-        if not seen > 0.1 * modelled > 0:
-            return self
-        update = np.outer(change, change / seen) - np.outer(expected, expected / modelled)
-        return self.replaced(self.hessian + update)
 
-
-def estimate_curvature(
-    problem: Problem, coef: Array, widest: float, prior: Curvature | None, seed: int
-) -> Curvature:
-    """Return the curvature at `coef`. A trace of `prior` keeps it from being singular."""
-    loss, design, weight = problem.loss, problem.design, problem.weight
-    residual = problem.residual(coef)
+def typical_residual(residual: Array) -> float:
+    """Return the median size of the residuals that are not ties."""
     size = np.abs(residual)
-    draws = random.gaussian(seed, design.n_rows, _PROJECTIONS)
-    least, most = design.rounding(coef), np.maximum(size, widest)
-    # Widths grow quickly and shrink slowly, so they start small.
-    near = min(6 * design.width, len(size) // 2)
-    width = np.maximum(np.partition(size, near)[near], least)
-    for iteration in range(_MAX_ITERATIONS):
-        bend = loss.curvature(residual, width)
-        hessian = design.gram(weight * bend)
-        if prior is not None:
-            hessian += 1e-3 * prior.hessian
-        curvature = Curvature(hessian, Cholesky(hessian), width, bend, bend, draws)
-        # At the width wanted, a row at zero residual has leverage 1 / rows.
-        response = curvature.response(design, np.sqrt(weight * bend))
-        spread = weight * squared_row_norms(design.matrix, response)
-        with np.errstate(over="ignore"):
-            wanted = (_ROWS_PER_DIRECTION * (2 - loss.p) * spread) ** (1 / (2 - loss.p))
-        wanted = np.clip(wanted, least, most)
-        if iteration and np.mean(wanted > 2.5 * width) < 0.02:
-            break
-        width = wanted
-    return replace(curvature, leverage=spread * bend)
+    for least in (_TIE, 0.0):
+        if len(distinct := size[size > least]):
+            return float(np.partition(distinct, len(distinct) // 2)[len(distinct) // 2])
+    return 1.0
+
+
+def estimate_curvature(problem: Problem, solution: Solution, seed: int) -> Curvature:
+    """Return the curvature of a sampled problem at its solution."""
+    loss, design, weight = problem.loss, problem.design, problem.weight
+    residual = problem.residual(solution.coef)
+    size, typical = np.abs(residual), typical_residual(residual)
+    draws = random.probes(seed, design.n_rows, N_PROBES)
+    # A bandwidth of abs(residual) has the right scale for every group of rows at once.
+    # Only the rows that the fit interpolates say nothing about their scale.
+    widest = np.maximum(size, typical)
+    if loss.p == 1:
+        bandwidth = np.maximum(size, _LEAST_BANDWIDTH)
+        largest = min(max(size.max(), typical), _WIDEST * typical)
+        bandwidth[solution.is_on_fit] = widest[solution.is_on_fit] = largest
+    else:
+        count = min(3 * design.width, len(size) // 2)
+        bandwidth = np.maximum(
+            size, max(np.partition(size, count)[count], _LEAST_BANDWIDTH)
+        )
+
+    def curvature_at(bandwidth: Array) -> Curvature:
+        second = loss.second_derivative(residual, bandwidth)
+        hessian = design.gram(weight * second)
+        return Curvature(hessian, Cholesky(hessian), bandwidth, second, second, draws)
+
+    # With s = weight * a @ inv(H) @ a, a row at zero has leverage s * bandwidth**(p-2).
+    rough = curvature_at(bandwidth)
+    probes = rough.response(design, np.sqrt(weight * rough.second_derivative))
+    spread = weight * design.squared_norms(probes)
+    wanted = (_ROWS_PER_DIRECTION * (2 - loss.p) * spread) ** (1 / (2 - loss.p))
+    final = curvature_at(np.maximum(np.minimum(wanted, widest), _LEAST_BANDWIDTH))
+    leverage = spread * final.second_derivative
+    return replace(final, leverage=leverage * (design.width / leverage.sum()))

@@ -1,58 +1,55 @@
-"""Certified least squares by the normal equations, in the span's coordinates.
-
-For p = 2 the Hessian is exact, so the optimum lies ``g @ inv(H) @ g / 2`` below any
-point with gradient g. That is the value of the dual ``r - A @ inv(H) @ g``.
-"""
+"""Least squares by the normal equations, which cost less than refining a sample would."""
 
 from operator import add
 
 import numpy as np
 
+from .._proof.evaluation import Duals
+from .._proof.regression import Regression
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
-from .._rows.rows import Rows
 from .._solvers.cholesky import Cholesky
-from .._solvers.problem import measure
-from .band import Band
-from .goal import Fit, Task
-from .ledger import Ledger
-from .position import Position
-from .tangent import Tangents, sum_outside
+from .candidate import make_candidate
+from .duals import offer_duals
+from .refinement import solve_relaxation
+from .task import Task
+from .working_set import WorkingSet
 
-# Covers the rounding of H, whose condition number the coordinates keep below about 1e10.
-_SAFETY = 2.0
+# Each step removes at least half of the digits of the last one's rounding.
+_MAX_STEPS = 4
 
 
-def normal_equations(rows: Rows, band: Band) -> tuple[Cholesky, Array]:
-    """Return the factored Hessian, and a first solution for each target."""
-    moments = rows.run(Pass("normal equations", _moments, add))
-    penalised = band.weight * (band.index >= len(rows))
-    factor = Cholesky(moments[:, : rows.width] + band.design.gram(penalised))
-    return factor, factor.solve(moments[:, rows.width :]).T
+def normal_equations(regression: Regression, rows: WorkingSet) -> tuple[Cholesky, Array]:
+    """Return the factored Hessian of all the rows, and a solution for each target."""
+    moments = regression.rows.run(Pass("normal equations", _moments, add))
+    hessian, right = np.hsplit(moments, [rows.design.width])
+    if rows.n_penalty_rows:
+        is_penalty = np.arange(len(rows)) >= len(rows.block)
+        hessian = hessian + rows.design.gram(rows.weight * is_penalty)
+    factor = Cholesky(hessian)
+    return factor, factor.solve(right).T
 
 
 def _moments(block: Block) -> Array:
-    weight = None if block.stored_weight is None else block.weight
     right = [block.transposed_dot(block.weigh(y)) for y in block.y.T]
-    return np.column_stack([block.gram(weight), *right])
+    return np.column_stack([block.gram(block.weight), *right])
 
 
 def refine_least_squares(
-    task: Task, band: Band, coef: Array, factor: Cholesky
-) -> Search[Fit]:
-    """Repeat the step until rounding is gone. `band` only sets the scales."""
-    loss = task.goal.loss
-    sampled = band.inflated_problem(loss, task.target)
-    ledger = Ledger(task, measure(sampled, coef, sampled.residual(coef)), coef)
-    while ledger.passes_left:
-        tangents = Tangents(loss, task.target, coef, dither=0.0)
-        here = Position(tangents, band, (yield sum_outside(tangents, band.index, None)))
-        ledger.record_pass(coef, here.objective)
-        pull = here.minorant.imbalance(here.slope)
-        if factor.is_exact:
-            excess = _SAFETY * factor.inverse_norm(pull) ** 2 / 2
-            ledger.record_bound(here.objective, excess)
-            ledger.accept(coef, here.objective, excess)
-        coef = coef + factor.solve(pull)
-    return ledger.best
+    task: Task, rows: WorkingSet, coef: Array, factor: Cholesky
+) -> Search[None]:
+    """Repeat the Newton step until rounding is gone. `rows` must span every direction."""
+    problem = task.problem(rows)
+    for _ in range(min(_MAX_STEPS, task.max_passes)):
+        candidate = make_candidate(task, rows, problem, coef)
+        evaluation = yield from task.evaluate(candidate, Duals(rows.block.index, coef))
+        pull = evaluation.sums.pull
+        solution = solve_relaxation(task, rows, pull, coef)
+        assert solution is not None
+        offer_duals(task, evaluation, rows, solution.dual, retry=False)
+        if task.gap() <= 10 * task.wanted_gap:
+            break
+        coef = coef + factor.solve(
+            task.problem(rows, pull).infeasibility(problem.residual(coef))
+        )

@@ -1,163 +1,126 @@
-"""Newton steps on all the rows, with the first sample as the band.
+"""Newton steps on all the rows, with a Hessian from those whose residuals are near zero.
 
-They are the cheap way to get close. Nothing depends on their success: refinement
-carries on from wherever they stop. The constants here only affect speed, and were
-tuned on the benchmark problems.
+They are the cheap way to get close. Nothing depends on their success: screening carries
+on from wherever they stop.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import kernels
+from .._kernels.arguments import Point
+from .._rows.block import Block
 from .._rows.matrix import Array
-from .._rows.passes import Search
-from .._solvers.problem import weighted_quantile
-from .aim import Aim
-from .band import Band
+from .._rows.passes import Pass, Search, add_fields
+from .._solvers.loss import Loss
+from .._solvers.problem import Solution
+from .bandwidth import Bandwidth
 from .curvature import Curvature
-from .ledger import Ledger
-from .position import Position
-from .reach import Reach
-from .tangent import Tangents, sum_outside
+from .task import Task
+from .working_set import WorkingSet
 
-# The share of its pull that a step leaves: with a fresh Hessian, and with an older one.
-_FIRST_LEFTOVER, _LATER_LEFTOVER = 0.04, 0.15
-# The share of a band's rows that may be on the wrong side of zero, for it to give a
-# bound and to give the optimum.
-_ROOM_FOR_BOUND, _ROOM_FOR_OPTIMUM = 0.25, 0.05
-# The Hessian is measured again once a step cancels this share of a column's pull.
-_FAR = 0.5
+_MAX_STEPS = 4
+# The Hessian is summed over this share of the rows that a step is expected to take
+# through zero, and over at least this many for each column.
+_WINDOW_SHARE, _LEAST_WINDOW = 1.3, 60
+# The old Hessian's share in the new one, for directions in which a pass saw few rows.
+_OLD_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class _Step:
-    """A Newton step, and what the sample says about it."""
+class Iterate:
+    """Coefficients, and about how many rows are on the wrong side of the fit."""
 
-    here: Position
-    pull: Array
+    coef: Array
     curvature: Curvature
+    n_misplaced: float
 
-    @cached_property
-    def coef(self) -> Array:
-        return self.curvature.factor.solve(self.pull)
 
-    @cached_property
-    def fall(self) -> float:
-        """The expected fall of the loss."""
-        return float(self.pull @ self.coef) / 2
-
-    @cached_property
-    def _move(self) -> Array:
-        return np.abs(self.here.band.design.matrix @ self.coef)
-
-    @cached_property
-    def crossings(self) -> float:
-        """How many rows the step takes through zero."""
-        return float((self.here.band.inflation * self.curvature.bend) @ self._move) / 2
-
-    @cached_property
-    def lopsidedness(self) -> Array:
-        """For each column, the share of its rows' pull that the others do not cancel."""
-        band, side = self.here.band, self.here.tangents.loss.least_side
-        held, total = band.column_sums(1.0), band.column_sums(band.inflation)
-        is_sampled = total > 5 * held  # the band itself settles the other columns
-        return np.where(is_sampled, np.abs(self.pull) / total / side**0.5, 0.0)
-
-    def is_refuted_by(self, after: Position) -> bool:
-        """Whether the loss rose, by more than noise would explain."""
-        rise = after.objective - self.here.objective - after.sums.excess
-        return not rise < 0.2 * self.fall
-
-    def fits_in_sample(self, allowed: float, share: float = 1.0) -> bool:
-        """Whether the sample's own rows can take up a `share` of the pull, cheaply."""
-        band, loss = self.here.band, self.here.tangents.loss
-        stiffness = band.weight * band.inflation**2 * self.curvature.bend
-        is_cheap = bool(share**2 * stiffness @ self._move**2 / 2 < allowed)
-        if not (is_cheap and loss.is_kinked):
-            return is_cheap
-        left = self._left(share) if share < 1 else np.abs(self.pull)
-        capacity = 0.7 * loss.least_side * band.column_sums(1.0)
-        has_room = share * self.crossings < _ROOM_FOR_BOUND * band.design.n_rows
-        return has_room and bool(np.all(left < capacity))
-
-    def fits_in_survey(self, aim: Aim, share: float, needs_optimum: bool) -> bool:
-        """Whether the next survey's rows can take up a `share` of the pull."""
-        here, band = self.here, self.here.band
-        room = _ROOM_FOR_OPTIMUM if needs_optimum else _ROOM_FOR_BOUND
-        if share * self.crossings > room * aim.size:
-            return False
-        chance = aim.chances(band, here.model, here.coef, self.curvature)[1]
-        usable = here.tangents.loss.least_side * (0.5 if needs_optimum else 1.0)
-        capacity = usable * band.column_sums(band.inflation * chance)
-        return bool(np.all(self._left(share) < capacity))
-
-    def _left(self, share: float) -> Array:
-        """Return the pull left on each column. A lopsided one is far from linear."""
-        return np.abs(self.pull) * (share + 1.5 * self.lopsidedness)
+class _Sums(NamedTuple):
+    loss: float
+    pull: Array
+    hessian: Array
 
 
 def newton_steps(
-    ledger: Ledger, tangents: Tangents, band: Band, curvature: Curvature, aim: Aim
-) -> Search[tuple[Array, Curvature]]:
-    """Step until the fit is proved, or the band that `aim` collects can take over."""
-    loss, goal = tangents.loss, ledger.goal
-    window = _first_window(band, curvature, tangents) if loss.is_kinked else None
-    last: _Step | None = None
-    stalls = 0
-    while ledger.passes_left > 1 and stalls < 2:
-        here = Position(tangents, band, (yield sum_outside(tangents, band.index, window)))
-        ledger.record_pass(here.coef, here.objective)
-        if last and last.is_refuted_by(here):
-            return (3 * last.here.coef + here.coef) / 4, curvature
-        pull = _smoothed_pull(here, curvature)
-        if window:
-            curvature = curvature.replaced(_blend(here, curvature, 0.2 if last else 0.1))
-        elif last:
-            curvature = curvature.updated(last.coef, last.pull - pull)
-        step = _Step(here, pull, curvature)
+    task: Task, sample: WorkingSet, start: Solution, curvature: Curvature, enough: float
+) -> Search[Iterate]:
+    """Step from the sample's solution until at most `enough` rows should be misplaced."""
+    sampled, design, inverse = (
+        task.sampled_problem(sample),
+        sample.design,
+        sample.inverse_probability,
+    )
+    loss, width = sampled.loss, design.width
+    # Sampling adds w**2 * (1/π - 1) / π * slope**2 to the variance of the gradient.
+    slope_size = np.sqrt(task.loss.above * task.loss.below)
+    noise = sample.weight * np.sqrt(inverse * (inverse - 1)) * slope_size
+    shape = Bandwidth(curvature.response(design, noise))
+    density = inverse * curvature.second_derivative / 2  # of rows, per unit of residual
+    # A normal error's mean size is 0.8 of its standard deviation.
+    here = Iterate(start.coef, curvature, 0.8 * float(density @ shape.of(sample)))
+    if not here.n_misplaced > enough:
+        return here
+    shape, first_residual = shape.simplified(sample), sampled.residual(start.coef)
+    widths, last_loss = shape.of(sample), np.inf
+    for _ in range(min(_MAX_STEPS, task.passes_left - 2)):
+        count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
+        window = shape.times(count / (2 * density @ widths))
+        visit = partial(
+            _sum_block, task.loss, task.target, here.coef, task.dither, task.dither_seed,
+            window, sample.block.index,
+        )  # fmt: skip
+        sums = yield from task.run(Pass("Newton step", visit, add_fields))
 
-        allowed = ledger.wanted(here.objective)
-        if ledger.passes_left and step.fits_in_sample(allowed):
-            yield from ledger.prove(here, 0.0)
-        tangents = replace(tangents, coef=here.coef + step.coef)
-        if loss.is_kinked:
-            share = _LATER_LEFTOVER if last else _FIRST_LEFTOVER
-            # Another gradient costs less than a survey, if it will be enough.
-            needs_survey = not step.fits_in_sample(allowed, share)
-            if needs_survey and step.fits_in_survey(aim, share, goal.needs_optimum):
-                break
-            window = _later_window(step) if step.lopsidedness.max() > _FAR else None
-        stalls += last is not None and step.fall > 0.5 * last.fall
-        last = step
-    return tangents.coef, curvature
+        # The sample's own rows are added in memory. Those that may decide a direction
+        # alone keep their duals, which only follow the smoothed slope's changes.
+        residual = sampled.residual(here.coef)
+        total_loss = sums.loss + sample.weight @ loss.value(residual)
+        smoothed = loss.smooth_slope(residual, curvature.bandwidth) + start.dual
+        smoothed -= loss.smooth_slope(first_residual, curvature.bandwidth)
+        slope = np.where(inverse < 2, smoothed, loss.slope(residual))
+        pull = sums.pull + design.transposed_dot(sample.weight * slope)
+        own = sample.weight * curvature.second_derivative
+        if loss.p > 1:  # rows outside the window have curvature too
+            far = (loss.p - 1) * np.hypot(residual, curvature.bandwidth) ** (loss.p - 2)
+            own = own + (sampled.weight - sample.weight) * far
+        hessian = (1 - _OLD_SHARE) * (sums.hessian + design.gram(own))
+        latest = curvature.with_hessian(hessian + _OLD_SHARE * here.curvature.hessian)
+        step = latest.factor.solve(pull)
+
+        # Of k rows that cross, chance leaves sqrt(k * width) misplaced, and the
+        # Hessian's error as many. The density's own change adds a second-order term.
+        crossed = float(density @ np.abs(design.dot(step)))
+        curved = crossed**2 / (2 * inverse.sum() * task.loss.least_side)
+        left = 1.5 * np.sqrt(crossed * width) + curved
+        if not (total_loss < last_loss * (1 + 1e-12) and crossed < 4 * here.n_misplaced):
+            return Iterate(here.coef, here.curvature, np.inf)
+        has_stalled = left > here.n_misplaced / 2
+        here, last_loss = Iterate(here.coef + step, latest, left), total_loss
+        if left <= enough or has_stalled:
+            break
+    return here
 
 
-def _first_window(band: Band, curvature: Curvature, tangents: Tangents) -> Reach:
-    """Follow the sample's own error, which is how far the first step will go."""
-    spread = (tangents.loss.above * tangents.loss.below) ** 0.5
-    noise = 0.7 * spread * band.weight * band.inflation
-    return Reach.simplest(curvature.response(band.design, noise), band.design).halved()
-
-
-def _later_window(step: _Step) -> Reach:
-    """Follow the last step, which needs no more than one product with the rows."""
-    band = step.here.band
-    usual = weighted_quantile(step.curvature.width, band.weight * band.inflation, 0.5)
-    return Reach(0.5 * step.coef[:, None], 0.3 * usual)
-
-
-def _smoothed_pull(here: Position, curvature: Curvature) -> Array:
-    """Return minus the gradient, smoothed on rows that decide a direction alone."""
-    smooth = here.tangents.loss.smooth_slope(here.touching, curvature.width)
-    return here.minorant.imbalance(np.where(here.band.inflation < 2, smooth, here.slope))
-
-
-def _blend(here: Position, curvature: Curvature, old_share: float) -> Array:
-    """Return the pass's Hessian, with some of the old one for where it saw few rows."""
-    band, p = here.band, here.tangents.loss.p
-    hessian = here.sums.hessian
-    if p > 1:  # rows outside the window have curvature too
-        far = (p - 1) * np.hypot(here.touching, curvature.width) ** (p - 2)
-        hessian = hessian + band.design.gram(band.weight * band.inflation * far)
-    return (1 - old_share) * hessian + old_share * curvature.hessian
+def _sum_block(
+    loss: Loss,
+    target: int,
+    coef: Array,
+    dither: float,
+    dither_seed: int,
+    window: Bandwidth,
+    held: Array,
+    block: Block,
+) -> _Sums:
+    """Sum the rows not held. Each kink is spread evenly over its row's bandwidth."""
+    point = Point(*block.lift(coef), dither, dither_seed)
+    value, pull, near, numbers = kernels.screen(
+        block.parts, block.response(target, held), loss, point, window.rule(block, 0.0, 0)
+    )
+    weight = numbers[:, 1] ** (loss.p - 2)
+    if block.stored_weight is not None:
+        weight *= block.stored_weight[near] / block.frame.weight_scale
+    return _Sums(value, block.lower(pull), block.gram(weight, near))

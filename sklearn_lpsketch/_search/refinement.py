@@ -1,167 +1,152 @@
-"""Improve the sample's solution on all the rows until a dual bound proves it.
+"""What the searches for p = 1 and for p > 1 share: their start, their step and their end."""
 
-After some Newton steps, each round surveys a new band. Its minorant gives a bound, and
-its model gives a step, until the rows outside the band no longer change sign.
-"""
-
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rows import random
+from .._proof.evaluation import NO_DUALS, Duals
 from .._rows.matrix import Array
 from .._rows.passes import Search
-from .._solvers.interior_point import solve_interior_point
-from .._solvers.problem import Problem
-from .._solvers.reduced import EXACT
-from .aim import Aim
-from .band import Band
-from .curvature import Curvature, estimate_curvature
-from .direct import describe, evaluate
-from .goal import Fit, Task
-from .ledger import Attempt, Ledger
-from .newton import newton_steps
-from .position import Position
-from .survey import Survey
-from .tangent import Tangents
-from .ties import choose_dither
+from .._sketch.sampling import Sample
+from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
+from .._solvers.problem import Solution
+from .._solvers.reduced import solve, solve_least_squares
+from .candidate import make_candidate
+from .curvature import Curvature, estimate_curvature, typical_residual
+from .duals import offer_duals
+from .local_model import LocalModel
+from .screening import screen
+from .task import Task
+from .working_set import WorkingSet
 
-# The first sample's solution is only a start, so this relative gap is plenty.
-START_TOLERANCE = 5e-3
-# The share of the Hessian that keeps a model bounded where the band has few rows. It
-# falls for as long as the loss does.
-_FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
-
-
-def refine(task: Task, band: Band, coef: Array, band_size: int) -> Search[Fit]:
-    """Refine `coef`, the solution of `band` to within `START_TOLERANCE`."""
-    fit = describe(task, band, coef)
-    ledger = Ledger(task, fit.scales, coef)
-    if fit.objective <= fit.scales.rounding:  # the sample is fitted perfectly; are all?
-        fit = yield from evaluate(task, band, fit)
-        ledger.record_pass(coef, fit.objective)
-        if not ledger.passes_left:
-            return ledger.best
-    yield from _Refinement(task, ledger, band, coef, band_size).run()
-    return ledger.best
+# The dither is a million roundings of y, so that as many tied rows can be told apart,
+# unless that is more than this share of the typical residual.
+DITHER, _DITHER_SHARE = 2e-10, 1e-4
+# Residuals within this many times the size of their terms are zero but for rounding.
+ROUNDING = 1e-13
+# The working set grows by this factor when it was too small, up to this many times.
+_GROWTH, _MAX_GROWTH = 1.5, 16
+# An unbounded surrogate is given this share of the curvature that its rows have on the
+# scale of their own residuals.
+_DAMPING = 0.02
 
 
-class _Refinement:
-    """The iterate, and what has been learnt about how to move it."""
+def rough_accuracy(p: float, rows_per_column: float) -> Accuracy:
+    """Return the accuracy beyond which sampling, and not the solver, limits a solution.
 
-    def __init__(
-        self, task: Task, ledger: Ledger, band: Band, coef: Array, band_size: int
-    ) -> None:
-        self.task, self.ledger, self.band, self.coef = task, ledger, band, coef
-        self.dither, self.damping = 0.0, _FIRST_DAMPING
-        self.n_rounds = self.n_refuted = 0
-        self.last: Position | None = None
-        self.last_fall = np.inf
-        self._look_for_ties(START_TOLERANCE)
-        if self.dither:
-            tolerance = self._tolerance(1.0)
-            self.coef = solve_interior_point(self.inflated, coef, tolerance).coef
-        self.curvature = self._estimate_curvature(None)
-        self.aim = Aim(band, self.curvature, band_size)
+    Chance misplaces about the root of a direction's rows.
+    """
+    if p > 1:
+        return Accuracy(0.05 / max(rows_per_column, 10))
+    return Accuracy(1.0, undecided=max(0.4 * rows_per_column**0.5, 1.0))
 
-    @property
-    def tangents(self) -> Tangents:
-        return Tangents(self.task.goal.loss, self.task.target, self.coef, self.dither)
 
-    @property
-    def inflated(self) -> Problem:
-        task = self.task
-        return self.band.inflated_problem(task.goal.loss, task.target, self.dither)
+def exact_accuracy(p: float) -> Accuracy:
+    return EXACT if p == 1 else Accuracy(1e-15)
 
-    def run(self) -> Search[None]:
-        self.coef, self.curvature = yield from newton_steps(
-            self.ledger, self.tangents, self.band, self.curvature, self.aim
+
+@dataclass
+class Refinement:
+    """The iterate, the working set and the curvature that was measured on it."""
+
+    task: Task
+    sample: Sample
+    rows: WorkingSet
+    coef: Array
+    curvature: Curvature
+    size: float  # how many rows the next screening pass should pick surely
+    max_size: float
+    n_unproved: int = 0  # how often the optimum was reached, and yet not proved
+
+    def screen(self) -> Search[LocalModel]:
+        return screen(
+            self.task, self.sample, self.rows, self.curvature, self.coef, self.size
         )
-        while self.ledger.passes_left:
-            here = yield from self._survey()
-            self.ledger.record_pass(here.coef, here.objective)
-            if here.objective <= self.ledger.scales.rounding or self._has_overshot(here):
-                continue
-            pull = here.minorant.imbalance(here.slope)
-            fall = pull @ self.curvature.factor.solve(pull) / 2
-            attempt = yield from self.ledger.prove(here, fall)
-            if self.ledger.passes_left:
-                self._step(here, fall, attempt)
 
-    def _step(self, here: Position, fall: float, attempt: Attempt) -> None:
-        """Move to the band's best guess, and measure the problem there."""
-        self.band, self.last, self.last_fall = here.band, here, fall
-        total = self.ledger.scales.total
-        tolerance = self._tolerance(min(1e-5, 0.01 * fall / total))
-        if attempt.candidate is not None and not self.dither:
-            self.coef = attempt.candidate
-        else:
-            model = replace(here.model, damping=self.damping * self._coarse_hessian(here))
-            first_gap = 3 * (fall * total) ** 0.5  # smooths over the expected step
-            solution = solve_interior_point(
-                model, here.coef, tolerance, first_gap=first_gap
+    def grow(self) -> None:
+        self.size = min(_GROWTH * self.size, self.max_size)
+
+    def step(
+        self, model: LocalModel, accuracy: Accuracy, first_gap: float = 1.0
+    ) -> Solution:
+        """Move to the solution of the model's surrogate."""
+        surrogate = model.surrogate()
+        solution = solve_interior_point(surrogate, model.coef, accuracy, first_gap)
+        if solution is None:
+            scale = np.maximum(np.abs(model.residual), typical_residual(model.residual))
+            damping = surrogate.weight * scale ** (surrogate.loss.p - 2)
+            damped = replace(
+                surrogate, damping=_DAMPING * self.task.loss.least_side * damping
             )
-            self.coef = solution.coef
-        self.n_refuted += attempt.was_refuted
-        if not self.dither:
-            self.ledger.scales = describe(self.task, self.band, self.coef).scales
-            self._look_for_ties(tolerance)
-        elif attempt.was_refuted and self.n_refuted % 3 == 0:
-            self.dither /= 30  # it may be hiding residuals that are small but not zero
-        self.curvature = self._estimate_curvature(self.curvature)
+            solution = solve_interior_point(damped, model.coef, accuracy)
+            assert solution is not None
+            self.grow()
+        self.coef = solution.coef
+        return solution
 
-    def _survey(self) -> Search[Position]:
-        if self.dither or (self.n_rounds and not self.ledger.best.bound):
-            self.aim.anchor_sample()
-        self.n_rounds += 1
-        seed = random.child_seed(self.task.seed, 2 * self.n_rounds)
-        reach = self.aim.reach(self.band, self.inflated, self.coef, self.curvature)
-        survey = Survey(self.tangents, reach, self.aim.anchors, self.aim.limit, seed)
-        sample, sums = yield from survey.run()
-        self.aim.correct(len(sample.block))
-        return Position(self.tangents, Band.of(sample, self.task.penalty), sums)
-
-    def _has_overshot(self, here: Position) -> bool:
-        """Grow cautious if the loss rose, and go back if it rose by a lot."""
-        if len(here.band.index) < here.band.design.width:
-            return True  # too few rows to step with; the aim has been corrected
-        if self.last is None:
-            return False
-        noise = 2 * here.sums.excess + self.ledger.scales.rounding
-        rise = here.objective * (1 - 1e-12) - self.last.objective - noise
-        if rise <= 0:
-            self.damping = max(self.damping / 5, _LEAST_DAMPING)
-            return False
-        self.aim.widen()
-        self.damping = min(max(4 * self.damping, _FIRST_DAMPING), 1.0)
-        if rise <= 2 * self.last_fall:
-            return False
-        self.coef = (3 * self.last.coef + here.coef) / 4
-        return True
-
-    def _coarse_hessian(self, here: Position) -> Array:
-        """Return the Hessian to damp with. Ties must not hold a step on a wrong face."""
-        if not self.dither:
-            return self.curvature.hessian
-        width = np.full_like(here.touching, self.ledger.scales.typical)
-        bend = self.task.goal.loss.curvature(here.touching, width)
-        return here.band.design.gram(here.model.weight * bend)
-
-    def _look_for_ties(self, tolerance: float) -> None:
-        self.dither = choose_dither(
-            self.inflated, self.coef, self.ledger.scales, self.task.goal, tolerance
+    def measure(self, model: LocalModel, solution: Solution) -> None:
+        """Adopt the model's rows, and measure the curvature at their solution."""
+        seed = self.task.fresh_seed("curvature")
+        self.rows, self.curvature = (
+            model.rows,
+            estimate_curvature(model.sampled, solution, seed),
         )
 
-    def _tolerance(self, most: float) -> float:
-        """Return a relative gap small enough for a solve to resolve the dither."""
-        if self.dither:
-            most = min(most, 0.01 * self.dither / self.ledger.scales.typical)
-        return max(most, EXACT)
 
-    def _estimate_curvature(self, prior: Curvature | None) -> Curvature:
-        # The limit on widths protects rare categories, but it must give way in time to
-        # a group whose noise is far above the others'.
-        widest = max(self.ledger.scales.typical, 30 * self.dither)
-        widest *= 2.0 ** min(self.n_rounds, 40)
-        seed = random.child_seed(self.task.seed, 2 * self.n_rounds + 1)
-        return estimate_curvature(self.inflated, self.coef, widest, prior, seed)
+def begin(
+    task: Task, sample: Sample, rows: WorkingSet, start: Solution, size: int
+) -> Search[tuple[Refinement, Solution] | None]:
+    """Choose the dither and measure the curvature, unless the fit is perfect already."""
+    problem = task.problem(rows)
+    sizes = np.abs(problem.residual(start.coef))
+    distinct = sizes[sizes > 10 * DITHER]
+    if not len(distinct):  # any noise is hidden by the dither
+        start = solve(problem, exact_accuracy(task.loss.p), start.coef)
+        sizes = np.abs(problem.residual(start.coef))
+        distinct = sizes[sizes > 10 * ROUNDING]
+        if not len(distinct):
+            yield from evaluate_only(task, rows, start)
+            if task.gap() == 0 or not task.passes_left:
+                return None
+    task.dither = min(DITHER, _DITHER_SHARE * typical_residual(distinct))
+    seed = task.fresh_seed("curvature")
+    curvature = estimate_curvature(task.sampled_problem(rows), start, seed)
+    state = Refinement(
+        task, sample, rows, start.coef, curvature, size, _MAX_GROWTH * size
+    )
+    return state, start
+
+
+def evaluate_only(task: Task, rows: WorkingSet, solution: Solution) -> Search[None]:
+    """Find the objective of a sample's solution, and prove nothing."""
+    vertex = solution if task.loss.p == 1 else None
+    candidate = make_candidate(task, rows, task.problem(rows), solution.coef, vertex)
+    yield from task.evaluate(candidate, NO_DUALS)
+
+
+def certify_whole(task: Task, rows: WorkingSet, solution: Solution) -> Search[None]:
+    """Prove the exact solution of a working set that has every row."""
+    vertex = solution if task.loss.p == 1 else None
+    candidate = make_candidate(task, rows, task.problem(rows), solution.coef, vertex)
+    evaluation = yield from task.evaluate(candidate, Duals(rows.block.index))
+    offer_duals(task, evaluation, rows, solution.dual)
+
+
+def certify_iterate(task: Task, rows: WorkingSet, coef: Array) -> Search[None]:
+    """Evaluate any coefficients, and prove what the working set can about them."""
+    candidate = make_candidate(task, rows, task.problem(rows), coef)
+    evaluation = yield from task.evaluate(candidate, Duals(rows.block.index, coef))
+    if task.gap() > 0:
+        solution = solve_relaxation(task, rows, evaluation.sums.pull, coef)
+        if solution is not None:
+            offer_duals(task, evaluation, rows, solution.dual)
+
+
+def solve_relaxation(
+    task: Task, rows: WorkingSet, pull: Array, coef: Array, first_gap: float = 1.0
+) -> Solution | None:
+    """Solve for the rows' duals, when all other rows' duals sum to `pull`."""
+    problem = task.problem(rows, pull)
+    if task.loss.p == 2:
+        return solve_least_squares(problem, coef)
+    return solve_interior_point(problem, coef, exact_accuracy(task.loss.p), first_gap)

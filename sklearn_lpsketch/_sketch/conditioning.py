@@ -31,13 +31,13 @@ class Ellipsoid:
     def projection(self, n_columns: int, seed: int) -> Array:
         """Return E with ``norm(a @ E)`` near ``norm(a @ inv(R))`` for any row a.
 
-        E is ``inv(R)`` times a Gaussian matrix. The draws belong to the rows of
+        E is ``inv(R)`` times a random matrix. The draws belong to the rows of
         `matrix`, so shifting or rescaling its columns leaves every estimate as it was.
         """
         if self.matrix.shape[1] <= n_columns:
             return self.factor.inverse_factor()
-        draws = random.gaussian(seed, len(self.weight), n_columns)
-        draws *= np.sqrt(self.weight / n_columns)[:, None]
+        draws = random.probes(seed, len(self.weight), n_columns)
+        draws *= np.sqrt(self.weight)[:, None]
         return np.ascontiguousarray(self.factor.solve(transpose(self.matrix) @ draws))
 
 

@@ -1,89 +1,85 @@
 """Multiply the rows by a random Π: the paper's sparse and dense embeddings."""
 
+from collections.abc import Callable
 from functools import partial
 from operator import add
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels import kernels
 from .._rows import random
 from .._rows.block import Block
-from .._rows.matrix import (
-    Array,
-    Matrix,
-    chunks,
-    compressed,
-    is_sparse,
-    row_range,
-    stack_columns,
-    transpose,
-)
+from .._rows.finite import require_finite
+from .._rows.matrix import Array, Matrix, chunks, row_range, stack_columns, transpose
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .finite import require_finite
+
+# Gives the bucket and the value of so many columns of Π, from a first one.
+Columns = Callable[[int, int], tuple[Array, Array]]
+
+# A tame draw is at most the rows in a bucket over the first number, or the second.
+_ROWS_PER_LIMIT, _LEAST_LIMIT = 8, 20.0
 
 
-def embed(
-    rows: Rows,
-    p: float,
-    size: int,
-    seed: int,
-    *,
-    dense: bool = True,
-    limit: float = np.inf,
-) -> Matrix:
+def embed(rows: Rows, p: float, size: int, seed: int, *, dense: bool = True) -> Matrix:
     """Return ΠA for the Π with one p-stable entry (±1 for p = 2) in each column.
 
     Rows are multiplied by ``weight**(1/p)``. With `dense` off, sparse rows are summed
-    in a sparse matrix, which is slower but needs no room for the zeros. Entries of Π
-    are cut off at `limit`.
+    in a sparse matrix, which is slower but needs no room for the zeros.
     """
-    visit = partial(_embed_block, p, size, seed, dense, limit)
-    entries = size * rows.width if dense else 2**24
-    sketch = rows.run(Pass("embed", visit, add, least_entries=entries))
+    return _embed(rows, partial(random.sparse_columns, p, size, seed), p, size, dense)
+
+
+def embed_tamely(rows: Rows, p: float, size: int, seed: int) -> Array:
+    """Return a dense ΠA for a Π whose entries are cheaper to draw, and are cut off.
+
+    They have the tails of p-stable draws, up to a limit: one huge draw would hide a rare
+    category from the sampler. A limit that grows with the rows in a bucket barely
+    changes the common columns' sums.
+    """
+    limit = max(_LEAST_LIMIT, len(rows) / size / _ROWS_PER_LIMIT)
+    return _embed(rows, partial(_tame_columns, p, size, seed, limit), p, size, True)
+
+
+def _tame_columns(
+    p: float, size: int, seed: int, limit: float, start: int, count: int
+) -> tuple[Array, Array]:
+    buckets, values = kernels.heavy_tailed_columns(seed, start, count, size, limit)
+    if p > 1:
+        magnitude = 1.0 if p == 2 else np.abs(values, dtype=np.float32) ** (1 / p)
+        np.copysign(magnitude, values, out=values)
+    return buckets, values
+
+
+def _embed(rows: Rows, columns: Columns, p: float, size: int, dense: bool) -> Matrix:
+    entries = 2 * size * rows.width if dense else 2**24
+    visit = partial(_embed_block, columns, p, size, dense)
+    parts = rows.run(Pass("embed", visit, _add_parts, least_entries=entries))
+    sketch = stack_columns(parts)
     require_finite(rows, sketch)
-    coordinates = rows.frame.coordinates
-    return sketch if coordinates is None else coordinates.apply(sketch)
+    return sketch
+
+
+def _add_parts(left: list[Matrix], right: list[Matrix]) -> list[Matrix]:
+    return list(map(add, left, right))
 
 
 def _embed_block(
-    p: float, size: int, seed: int, dense: bool, limit: float, block: Block
-) -> Matrix:
-    buckets, values = random.sparse_columns(p, size, seed, block.start, len(block))
-    if limit < np.inf:
-        np.clip(values, -limit, limit, out=values)
+    columns: Columns, p: float, size: int, dense: bool, block: Block
+) -> list[Matrix]:
+    """Return the block's sketch, as parts that stand side by side."""
+    buckets, values = columns(block.start, len(block))
     values = block.weigh(values, 1 / p)
-    if is_sparse(block.X):
-        sketch = _hash_sparse(block.X, buckets, values, size, dense)
-    else:
-        sketch = _hash_dense(block.X, buckets, values, size)
-    if not block.frame.intercept:
-        return sketch
-    return stack_columns([np.bincount(buckets, values, size)[:, None], sketch])
-
-
-def _hash_dense(X: Array, buckets: Array, values: Array, size: int) -> Array:
-    indptr = np.arange(len(X) + 1, dtype=np.int32)
-    embedding = compressed(sp.csc_array, values, buckets, indptr, (size, len(X)))
-    if X.strides[0] == X.itemsize:  # column-major: a transposed copy would cost more
-        return np.array([embedding @ column for column in X.T]).T
-    return embedding @ X
-
-
-def _hash_sparse(
-    X: Matrix, buckets: Array, values: Array, size: int, dense: bool
-) -> Matrix:
-    n_rows, width = X.shape
-    counts = np.diff(X.indptr)
     if not dense:
-        data = X.data * np.repeat(values, counts)
-        where = (np.repeat(buckets, counts), X.indices)
-        return sp.csr_array((data, where), shape=(size, width))
-    # Move each entry to its place in the flattened sketch; one product then sums them.
-    places = np.repeat(buckets.astype(X.indptr.dtype, copy=False) * width, counts)
-    places += X.indices
-    spread = compressed(sp.csc_array, X.data, places, X.indptr, (size * width, n_rows))
-    return (spread @ values).reshape(size, width)
+        matrix = block.matrix()
+        counts = np.diff(matrix.indptr)
+        data, where = matrix.data * np.repeat(values, counts), np.repeat(buckets, counts)
+        return [sp.csr_array((data, (where, matrix.indices)), (size, matrix.shape[1]))]
+    parts = kernels.hash_rows(block.parts, buckets, values, size)
+    if block.frame.basis is not None:
+        return [block.lower(np.hstack(parts).T).T]
+    return parts if block.frame.intercept else parts[1:]
 
 
 def embed_densely(rows: Rows, p: float, size: int, seed: int) -> Array:
@@ -96,9 +92,10 @@ def embed_densely(rows: Rows, p: float, size: int, seed: int) -> Array:
 
 
 def _embed_block_densely(p: float, size: int, seed: int, block: Block) -> Array:
-    sketch = np.zeros((block.X.shape[1], size))
+    matrix = block.X
+    sketch = np.zeros((matrix.shape[1], size))
     for part in chunks(len(block), size, least=1):
-        X = row_range(block.X, part.start, part.stop)
+        X = row_range(matrix, part.start, part.stop)
         first = (block.start + part.start) * size
         columns = random.stable(p, seed, first, X.shape[0] * size).reshape(-1, size)
         sketch += transpose(X) @ columns

@@ -5,21 +5,29 @@ from functools import partial
 
 import numpy as np
 
-from .._rows import random
+from .._kernels import kernels
 from .._rows.block import Block, join
 from .._rows.frame import Frame
-from .._rows.matrix import Array, Matrix, scale_rows
+from .._rows.matrix import NO_ROWS, Array, Matrix, scale_rows
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .selection import Selection
+from .._rows.selection import Selection
+
+# The first guess at a threshold is this share of an estimate that leaves out this share
+# of the probe's largest rows. Too high a guess costs a pass; too low a one, little.
+_GUESS_SHARE, _GUESS_TRIM = 0.7, 0.05
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Rows in index order. Their weights times `inflation` stand for all the rows."""
+    """Rows in index order, each with one over its inclusion probability.
+
+    That probability is ``min(1, weight * norm(a @ projection)**p)`` for any row a.
+    """
 
     block: Block
-    inflation: Array
+    inverse_probability: Array
+    projection: Array | None = None
 
     @classmethod
     def whole(cls, block: Block) -> "Sample":
@@ -30,24 +38,22 @@ class Sample:
 
     @property
     def weight(self) -> Array:
-        return self.block.weigh(self.inflation)
+        """The weights with which the sample stands for all the rows."""
+        return self.block.weigh(self.inverse_probability)
 
     def embedded(self, p: float) -> Matrix:
         """Return the paper's SA."""
         return scale_rows(self.block.matrix(), self.weight ** (1 / p))
 
     def seen_through(self, frame: Frame) -> "Sample":
-        return Sample(replace(self.block, frame=frame), self.inflation)
+        return Sample(self.block.seen_through(frame), self.inverse_probability)
 
-    def including(self, blocks: list[Block]) -> "Sample":
+    def including(self, block: Block) -> "Sample":
         """Return the sample with more rows, each standing for itself."""
-        if not blocks:
-            return self
-        union = join([self.block, *blocks])
-        inflation = np.ones(len(union))
-        inflation[: len(self.block)] = self.inflation
+        union = join([self.block, block])
+        inverse = np.concatenate([self.inverse_probability, np.ones(len(block))])
         first = np.unique(union.index, return_index=True)[1]
-        return Sample(union.take(first), inflation[first])
+        return replace(self, block=union.take(first), inverse_probability=inverse[first])
 
 
 def importance(projection: Array, p: float, block: Block) -> Array:
@@ -63,20 +69,42 @@ def sample_rows(
     A row's priority is its importance over a uniform draw, and the highest are kept.
     That gives unbiased weights with no pass to sum the importances first.
     """
-    # A low guess at the threshold, which only saves gathering rows that would not stay.
-    guess = np.sort(importance(projection, p, probe))[: len(probe) * 19 // 20].sum()
-    guess *= 0.7 * len(rows) / len(probe) / size
-    for threshold in (float(guess), 0.0):
-        visit = partial(_sample_block, projection, p, threshold, size, seed)
-        selection = rows.run(Pass("sample", visit, Selection.merge)).close()[0]
-        if selection.threshold > threshold or threshold == 0:
+    usual = np.sort(importance(projection, p, probe))[
+        : int(len(probe) * (1 - _GUESS_TRIM))
+    ]
+    guess = _GUESS_SHARE * float(usual.sum()) * len(rows) / len(probe) / size
+    for least in (guess, 0.0):
+        block, numbers, threshold = select_rows(rows, projection, p, least, size, seed)
+        if threshold > least or least == 0:
             break
-    return Sample(selection.block, selection.inflation())
+    # With a threshold of zero, every row that has any importance was taken.
+    unit = max(threshold, 1e-100 * numbers[:, 1].max(initial=1.0)) ** (1 / p)
+    return Sample(block, np.maximum(threshold / numbers[:, 1], 1.0), projection / unit)
+
+
+def select_rows(
+    rows: Rows,
+    projection: Array,
+    p: float,
+    least: float,
+    size: int,
+    seed: int,
+    excluded: Array = NO_ROWS,
+) -> tuple[Block, Array, float]:
+    """Return the rows of highest priority above `least`, as `Selection.close` does."""
+    visit = partial(_sample_block, projection, p, least, size, seed, excluded)
+    return rows.run(Pass("sample", visit, Selection.merge)).close()
 
 
 def _sample_block(
-    projection: Array, p: float, threshold: float, size: int, seed: int, block: Block
+    projection: Array,
+    p: float,
+    least: float,
+    size: int,
+    seed: int,
+    excluded: Array,
+    block: Block,
 ) -> Selection:
-    score = importance(projection, p, block)
-    draws = random.uniform(seed, random.Stream.SAMPLE, block.start, len(block))
-    return Selection.of(block, score, score / draws, threshold, size)
+    response, lifted = block.response(None, excluded), block.lift(projection)
+    picked = kernels.sample(block.parts, response, lifted, p, seed, least)
+    return Selection.of(block, *picked, least, size)

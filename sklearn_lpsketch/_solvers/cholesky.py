@@ -11,23 +11,23 @@ class Cholesky:
 
     def __init__(self, matrix: Array) -> None:
         self._factor, failed = lapack.dpotrf(matrix.T, clean=True)
-        self.is_exact = not failed
+        self.diagonal, self.is_exact = matrix.diagonal().copy(), not failed
         ridge = 4 * MACHINE_EPS
         while failed:
             if ridge > 1:
                 raise ValueError("The input has values too large to square in float64.")
-            diagonal = matrix.diagonal()
-            lift = np.where(diagonal > 0, ridge * diagonal, 1.0)
-            self._factor, failed = lapack.dpotrf(matrix + np.diag(lift), clean=True)
+            lift = np.where(self.diagonal > 0, ridge * self.diagonal, 1.0)
+            self._factor, failed = lapack.dpotrf((matrix + np.diag(lift)).T, clean=True)
             ridge *= 30
 
     def solve(self, right: Array) -> Array:
         """Return ``inv(matrix) @ right``."""
         return lapack.dpotrs(self._factor, right)[0]
 
-    def inverse_norm(self, vector: Array) -> float:
-        """Return ``sqrt(vector @ inv(matrix) @ vector)``."""
-        return float(np.linalg.norm(lapack.dtrtrs(self._factor, vector, trans=1)[0]))
+    def inverse_diagonal(self) -> Array:
+        """Return the diagonal of ``inv(matrix)``."""
+        inverse = lapack.dtrtri(self._factor)[0]
+        return np.einsum("ij,ij->i", inverse, inverse)
 
     def inverse_factor(self) -> Array:
         """Return ``inv(R)``."""

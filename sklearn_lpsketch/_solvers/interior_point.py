@@ -1,201 +1,240 @@
 """Mehrotra's primal-dual interior-point method, for every loss with p < 2.
 
-The residual is split into positive parts, ``r = parts[0] - parts[1]``, with slacks
-``side * parts**(p-1) -+ dual``, and Newton steps take ``parts * slack`` down to zero.
+The residual is split into positive parts, ``r = part[0] - part[1]``, with slacks
+``side * part**(p-1) -+ dual``, and Newton steps take ``part * slack`` down to zero.
 For p = 1 this is the Frisch-Newton method. Above 1 the only new term is the curvature
-of ``parts**p``, which fades as p nears 1, so nothing divides by ``p - 1``.
+of ``part**p``, which fades as p nears 1, so nothing divides by ``p - 1``.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels import interior as row
+from .._kernels import kernels
 from .._rows.matrix import Array
 from .cholesky import Cholesky
-from .loss import Loss
-from .problem import Problem, Scales, Solution, measure
+from .problem import Problem, Solution
+from .vertex import project_to_optimum
 
-_MAX_STEPS = 300
-# The first gap, in multiples of the loss. Too small a one costs far more than too large.
-_FIRST_GAP = 2.0
+_MAX_STEPS = 400
 # A row's barrier is proportional to its weight, so that an integer weight acts exactly
 # as repetition. Much lighter rows than average would block steps, hence this floor.
-_LEAST_BARRIER = 0.1
+# It smooths a light row over a greater width; up to this many times is made up for.
+_LEAST_BARRIER, _WIDEST = 0.1, 1e12
 # After this many steps in a row shorter than this, the iterate is centred again.
 _JAMMED_STEPS, _JAMMED_LENGTH = 4, 0.02
-_SIGNS = np.array([[1.0], [-1.0]])
+# Residuals are resolved to a share of their first size, within limits near their rounding.
+_RELATIVE_RESOLUTION, _FINEST, _COARSEST = 1e-12, 1e-18, 1e-15
+# The parts are updated, not recomputed. Their error is removed whenever the smoothing
+# has shrunk by this factor, from a width above that of y.
+_REFRESH = 1e6
+# A tilted problem counts as unbounded if its loss grows by this factor, or if its dual
+# is still infeasible after this many steps.
+_DIVERGED, _MAX_INFEASIBLE_STEPS = 1e4, 80
+# For p = 1 only the sign of a residual beyond this matters, and its square is finite.
+_FAR = 1e100
+# The optimum is guessed once the smoothing is this narrow beside the residuals and a step
+# cuts it by this factor. A row is off the fit if that took this share of a slack.
+_NEAR, _COLLAPSE, _SHRUNK = 1e-3, 8.0, 0.6
+# Without that, a row is on the fit if it has this much slack: early, and at the end.
+_ROUGH_SLACK, _FINAL_SLACK = 0.05, 1e-7
 
 
 @dataclass(frozen=True)
-class _Point:
-    coef: Array
-    parts: Array
-    dual: Array
-    slack: Array
+class Accuracy:
+    """When to stop short of the limit that rounding sets.
 
-    def solution(self, loss: Loss) -> Solution:
-        if loss.p > 1:
-            return Solution(self.coef, self.dual)
-        # The slacks keep digits that the dual loses, and an outlier would magnify.
-        upper, lower = self.slack
-        return Solution(
-            self.coef, np.where(upper < lower, loss.above - upper, lower - loss.below)
-        )
+    The duality gap must be at most `gap` times the loss. Also the rows' smaller slacks
+    must sum to at most `undecided` for each column. For p = 1 that counts the rows whose
+    side of the fit is open, whatever the scale of their residuals.
+    """
+
+    gap: float
+    undecided: float = np.inf
 
 
-@dataclass(frozen=True)
-class _Step:
-    """A direction. `growth` and `shrinkage` are relative to the parts and the slacks."""
-
-    coef: Array
-    dual: Array
-    growth: Array
-    shrinkage: Array
-
-    def lengths(self, problem: Problem, share: float) -> tuple[float, float]:
-        """Return how far the primal and the dual go, as a `share` of how far they can."""
-        primal = share / max(-self.growth.min(), share)
-        dual = share / max(self.shrinkage.max(), share)
-        if problem.loss.p > 1 or problem.damping is not None:
-            primal = dual = min(primal, dual)  # curvature ties the two together
-        return primal, dual
-
-    def taken(self, point: _Point, primal: float, dual: float) -> _Point:
-        parts, slack = primal * self.growth, -dual * self.shrinkage
-        for factor, value in ((parts, point.parts), (slack, point.slack)):
-            factor += 1
-            factor *= value
-        coef = point.coef + primal * self.coef
-        return _Point(coef, parts, point.dual + dual * self.dual, slack)
+EXACT = Accuracy(0.0)
 
 
-class _Linearisation:
-    """The optimality conditions at one iterate, reduced to one d × d system."""
+class _Iterate:
+    """The coefficients, and every row's variables in the kernels' layout."""
 
-    def __init__(
-        self, problem: Problem, point: _Point, residual: Array, start: Array
-    ) -> None:
-        p = problem.loss.p
-        self._problem, self._point = problem, point
-        self._response = _SIGNS / point.slack  # of the growth to a change in the dual
-        self._bent: tuple[Array, Array] | None = None
-        if p > 1:
-            slope = point.parts ** (p - 1)
-            error = (slope - _SIGNS * point.dual) / point.slack - 1
-            self._bent = error, 1 / (1 + (p - 1) * slope / point.slack)
-            self._response *= self._bent[1]
-        self._mismatch = residual - _difference(point.parts)
-        self._curvature = 1 / _difference(point.parts * self._response)
-        hessian = problem.design.gram(problem.weight * self._curvature)
-        self._drag: Array | float = 0.0
+    def __init__(self, problem: Problem, start: Array) -> None:
+        self.problem, self.start, self.coef = problem, start, start
+        self.n_rows, self.p = problem.design.n_rows, problem.loss.p
+        # Padding repeats the first row at no weight, which changes no step.
+        self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
+        self.state = self._padded[:, : self.n_rows]
+        self._move = np.empty(self._padded.shape[1])
+        weight = problem.weight
+        barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
+        self.total_barrier = 2 * float(barrier.sum())
+        self.state[row.WEIGHT], self.state[row.WIDTH] = weight, barrier / weight
+        self.widest = min(float(self.state[row.WIDTH].max()), _WIDEST)
+
+    def residual(self) -> Array:
+        residual = self.problem.residual(self.coef)
+        return np.minimum(np.maximum(residual, -_FAR), _FAR) if self.p == 1 else residual
+
+    def residual_size(self) -> float:
+        """Return the weighted sum of the absolute residuals, from their parts."""
+        first, second = self.state[row.PART]
+        return float(self.state[row.WEIGHT] @ np.abs(first - second))
+
+    def centre(self, residual: Array, mu: float) -> None:
+        """Set ``part * slack = mu * width``. For p = 1 that is on the central path."""
+        loss, state = self.problem.loss, self.state
+        product, size = mu * state[row.WIDTH], np.abs(residual)
+        width = product if self.p == 1 else product ** (1 / self.p)
+        ratio = size / width
+        small = width * (0.5 + 0.5 / (np.sqrt(1 + ratio * ratio) + ratio))
+        np.add(small, np.maximum(row.SIGNS * residual, 0.0), out=state[row.PART])
+        np.divide(product, state[row.PART], out=state[row.SLACK])
+        steepness = 1.0 if self.p == 1 else (small + size) ** (self.p - 1)
+        slack = product / (small + size)  # of the larger part
+        is_above = residual > 0
+        state[row.DUAL] = is_above * (loss.above * steepness - slack)
+        state[row.DUAL] -= ~is_above * (loss.below * steepness - slack)
+        self._pad()
+
+    def refresh(self) -> None:
+        """Make the parts add up to the residual again, where that barely moves them."""
+        parts = self.state[row.PART]
+        error = self.residual() - (parts[0] - parts[1])
+        error *= np.abs(error) < 0.01 * parts.max(axis=0)
+        is_first = parts[0] > parts[1]
+        parts[0] += error * is_first
+        parts[1] -= error * ~is_first
+        self._pad()
+
+    def _pad(self) -> None:
+        self._padded[:, self.n_rows :] = self._padded[:, :1]
+        self._padded[row.WEIGHT, self.n_rows :] = 0.0
+
+    def step(self, gap: float) -> tuple[float, float, float, float]:
+        """Make a predictor-corrector step.
+
+        Return its primal and dual lengths, the new gap and the sum of smaller slacks.
+        """
+        problem = self.problem
+        kernels.linearise(self._padded, self.p)
+        weight, pull = self.state[row.HESSIAN_WEIGHT], problem.pull
         if problem.damping is not None:
-            hessian += problem.damping
-            self._drag = problem.damping @ (point.coef - start)
-        self._factor = Cholesky(hessian)
+            moved = problem.damping * problem.design.dot(self.coef - self.start)
+            weight, pull = (
+                weight + problem.damping,
+                pull - problem.design.transposed_dot(moved),
+            )
+        self.factor: Cholesky = problem.design.factor(weight)
 
-    def direction(self, change: Array | float) -> _Step:
-        """Return the Newton direction for a relative `change` in ``parts * slack``."""
-        problem, point = self._problem, self._point
-        drift = change if self._bent is None else (change - self._bent[0]) * self._bent[1]
-        dual = self._mismatch - _difference(point.parts * drift)
-        dual *= self._curvature
-        coef = self._factor.solve(problem.imbalance(point.dual + dual) - self._drag)
-        dual -= (problem.design.matrix @ coef) * self._curvature
-        response = self._response * dual
-        growth = response + drift
-        return _Step(coef, dual, growth, growth - change if self._bent else response)
+        _, primal, dual, (grown, shrunk, crossed) = self._direction(pull, 0.0, 0.0, 1.0)
+        hoped = (gap + primal * grown - dual * shrunk - primal * dual * crossed) / gap
+        mu = min(max(hoped, 0.0), 1.0) ** 3 * gap / self.total_barrier
+        cross = min(1.0, 3 * primal, 3 * dual)  # a blocked step predicts little
+        share = 0.9995 if self.p == 1 else 0.99
+        change, primal, dual, _ = self._direction(pull, cross, mu, share)
+        if not (primal > 0 and dual > 0 and np.isfinite(change.sum())):
+            return 0.0, 0.0, gap, np.inf
+        self.coef = self.coef + primal * change
+        return primal, dual, *kernels.advance(self._padded, self.p, primal, dual)
 
-    def corrected(self, products: Array, gap: float, share: Array) -> _Step:
-        """Return the direction that allows for what a step straight to zero would do."""
-        step = self.direction(-1.0)
-        primal, dual = step.lengths(self._problem, 1.0)
-        weighted = (products * self._problem.weight).ravel()
-        cross = step.growth * step.shrinkage
-        hoped = gap + primal * (weighted @ step.growth.ravel())
-        hoped -= dual * (weighted @ step.shrinkage.ravel())
-        hoped -= primal * dual * (weighted @ cross.ravel())
-        cross *= min(1.0, 3 * primal, 3 * dual)  # a blocked step predicts little
-        cross += gap * min(max(hoped / gap, 0.0), 1.0) ** 3 * share / products
-        cross -= 1
-        return self.direction(cross)
+    def _direction(
+        self, pull: Array | None, cross: float, mu: float, share: float
+    ) -> tuple[Array, float, float, list[float]]:
+        """Return a step, and lengths that go a `share` of the way to the boundary."""
+        design = self.problem.design
+        kernels.aim(self._padded, self.p, cross, mu)
+        right = design.transposed_dot(self.state[row.RIGHT_SIDE])
+        change = self.factor.solve(right if pull is None else right + pull)
+        self._move[: self.n_rows] = design.dot(change)
+        self._move[self.n_rows :] = self._move[0]
+        least, most, *sums = kernels.complete_step(self._padded, self.p, self._move)
+        primal, dual = share / max(-least, share), share / max(most, share)
+        if self.p > 1 or self.problem.damping is not None:
+            primal = dual = min(primal, dual)  # curvature ties the two together
+        return change, primal, dual, sums
+
+    def solution(self, is_on_fit: Array, width: float) -> Solution:
+        loss, dual = self.problem.loss, self.state[row.DUAL].copy()
+        if self.p == 1:  # the slacks keep digits that the dual loses
+            upper, lower = self.state[row.SLACK]
+            dual = np.where(upper < lower, loss.above - upper, lower - loss.below)
+        weight = self.state[row.HESSIAN_WEIGHT].copy()
+        return Solution(self.coef, dual, is_on_fit, weight, self.factor, width)
+
+    def kept_slack(self, length: float) -> Array:
+        """Return which rows kept both slacks in the last step, while the gap collapsed."""
+        shrinkage = self.state[row.GROWTH] - self.state[row.CHANGE]
+        return np.maximum(shrinkage[0], shrinkage[1]) < _SHRUNK / length
 
 
 @np.errstate(all="ignore")  # a step that overflows ends the search
 def solve_interior_point(
-    problem: Problem,
-    start: Array,
-    tolerance: float,
-    *,
-    first_gap: float = np.inf,
-    worthwhile: float = np.inf,
-) -> Solution:
-    """Solve until the gap is `tolerance` times the loss, gross outliers aside.
+    problem: Problem, start: Array, accuracy: Accuracy, first_gap: float = 1.0
+) -> Solution | None:
+    """Solve from `start`, or return None if the problem's pull makes it unbounded.
 
-    The gap starts at no more than `first_gap`. The problem counts as unbounded, and the
-    search ends, once the objective has fallen by more than `worthwhile`.
+    The first duality gap is `first_gap` times twice the loss. Too small a one costs far
+    more than too large a one.
     """
-    loss, weight = problem.loss, problem.weight
-    barrier = np.maximum(weight, _LEAST_BARRIER * weight.mean())
-    share = barrier / weight / (2 * barrier.sum())  # of the gap, on the central path
-    residual = problem.residual(start)
-    first_value, scales = loss.value(residual), measure(problem, start, residual)
-    gap = max(min(_FIRST_GAP * scales.total, first_gap), scales.rounding)
-    point = _centred(loss, start, residual, gap * share)
-    products, infeasibility, jammed = point.parts * point.slack, 1.0, 0
-    for _ in range(_MAX_STEPS):
-        step = _Linearisation(problem, point, residual, start).corrected(
-            products, gap, share
-        )
-        primal, dual = step.lengths(problem, 0.9995 if loss.p == 1 else 0.99)
-        if not (primal > 0 and dual > 0 and np.isfinite(step.coef).all()):
-            break
-        point = step.taken(point, primal, dual)
-        residual = problem.residual(point.coef)
+    loss, iterate = problem.loss, _Iterate(problem, start)
+    residual = iterate.residual()
+    total = float(problem.weight @ loss.value(residual))
+    cold_mu = max(2 * total / iterate.total_barrier, _COARSEST**loss.p)
+    if not np.isfinite(cold_mu):
+        raise ValueError("The loss is too large for float64. Rescale y.")
+    least_mu = min(
+        max(_RELATIVE_RESOLUTION * cold_mu, _FINEST**loss.p), _COARSEST**loss.p
+    )
+    least_mu /= iterate.widest
+    mu = refreshed_at = max(first_gap * cold_mu, least_mu)
+    iterate.centre(residual, mu)
+    may_diverge = problem.pull is not None and problem.damping is None
+    diverged = _DIVERGED * problem.weight @ (np.abs(residual) + 1)
+    seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
+    infeasibility, n_jammed = 1.0, 0
+    for n_steps in range(_MAX_STEPS):
+        primal, dual, gap, undecided = iterate.step(mu * iterate.total_barrier)
+        width, mu = mu, gap / iterate.total_barrier
         infeasibility *= 1 - dual
-        jammed = jammed + 1 if min(primal, dual) < _JAMMED_LENGTH else 0
-        if jammed == _JAMMED_STEPS:
-            mu = 30 * gap * share
-            # With no pull, zero duals are feasible: give them to the rows near the fit.
-            lean = 0.0 if np.any(problem.pull) else mu * (1 / loss.above - 1 / loss.below)
-            point = _centred(loss, point.coef, residual + lean, mu)
-            infeasibility, jammed = 1.0, 0
-        products = point.parts * point.slack
-        gap = float((products @ weight).sum())
-
-        if worthwhile < np.inf:
-            fall = weight @ (first_value - loss.value(residual))
-            if fall + np.sum(problem.pull * (point.coef - start)) > worthwhile:
-                return Solution(point.coef, point.dual, is_bounded=False)
-        if gap < 1e-2 * scales.resolution:
+        is_feasible = infeasibility <= min(max(accuracy.gap, 1e-6), 0.01)
+        if may_diverge and not is_feasible:
+            has_stalled = n_steps > _MAX_INFEASIBLE_STEPS or not dual
+            if has_stalled or not iterate.residual_size() < diverged:
+                return None
+        if seeks_vertex and dual and _COLLAPSE * mu < width < _NEAR * min(cold_mu, 1.0):
+            guess = iterate.solution(iterate.kept_slack(dual), width)
+            if vertex := project_to_optimum(problem, guess):
+                return vertex
+        if not dual or (mu <= least_mu and is_feasible) or not mu > 1e-6 * least_mu:
             break
-        is_feasible = infeasibility <= min(max(tolerance, 1e-6), 0.01)
-        # Measuring the scales takes a sort, so it waits until the old ones are met.
-        if is_feasible and gap <= _allowed(scales, tolerance):
-            scales = measure(problem, point.coef, residual)
-            limits = loss.dual_limits(np.abs(residual).max())
-            excess = loss.excess(residual, np.clip(point.solution(loss).dual, *limits))
-            if weight @ excess <= _allowed(scales, tolerance):
+        n_jammed = n_jammed + 1 if min(primal, dual) < _JAMMED_LENGTH else 0
+        if n_jammed == _JAMMED_STEPS:
+            mu = max(30 * mu, cold_mu * (first_gap < 1 and not is_feasible))
+            iterate.centre(iterate.residual(), mu)
+            infeasibility, n_jammed = 1.0, 0
+        elif refreshed_at > _REFRESH * mu and refreshed_at * iterate.widest > 10:
+            iterate.refresh()
+            refreshed_at = mu
+        is_close = gap <= accuracy.gap * total and is_feasible
+        if is_close and undecided <= accuracy.undecided * problem.design.width:
+            if loss.p == 1:
                 break
-    return point.solution(loss)
+            total, fenchel_gap = _measure(iterate)
+            if fenchel_gap <= max(accuracy.gap, 1e-14) * total >= gap:
+                break
+    least_slack = _ROUGH_SLACK if mu > least_mu else _FINAL_SLACK
+    return iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack, width)
 
 
-def _allowed(scales: Scales, tolerance: float) -> float:
-    return tolerance * scales.total + scales.resolution
-
-
-def _difference(pair: Array) -> Array:
-    return pair[0] - pair[1]
-
-
-def _centred(loss: Loss, coef: Array, residual: Array, mu: Array) -> _Point:
-    """Return a point with ``parts * slack = mu``; for p = 1 it is on the central path.
-
-    Far rows start with their duals settled, so a gross outlier costs no steps.
-    """
-    size = np.abs(residual)
-    width = mu ** (1 / loss.p)
-    small = (width + width * width / (np.hypot(width, size) + size)) / 2
-    parts = small + np.maximum(_SIGNS * residual, 0.0)
-    slack = mu / parts
-    dual = np.array([[loss.above], [loss.below]]) * parts ** (loss.p - 1) - slack
-    return _Point(coef, parts, np.where(residual > 0, dual[0], -dual[1]), slack)
+def _measure(iterate: _Iterate) -> tuple[float, float]:
+    """Return the loss and the true duality gap, which linearised steps only estimate."""
+    loss, weight, residual = (
+        iterate.problem.loss,
+        iterate.problem.weight,
+        iterate.residual(),
+    )
+    dual = loss.feasible(iterate.state[row.DUAL], np.abs(residual).max())
+    value = loss.value(residual)
+    return weight @ value, weight @ (value + loss.conjugate(dual) - dual * residual)

@@ -1,6 +1,7 @@
 """The family of losses: powers of the residual, weighted by its sign."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,78 +10,80 @@ from .._rows.matrix import Array
 
 @dataclass(frozen=True)
 class Loss:
-    """``abs(r)**p / p``, times `above` where r > 0 and `below` where r < 0.
+    """``abs(r)**p / p``, times `above` where r >= 0 and `below` where r < 0.
 
-    The sides differ only for p = 1, where they give the pinball loss.
+    The sides sum to 2. They differ only for p = 1, where they give the pinball loss, and
+    may then be arrays with an entry for each row.
     """
 
     p: float = 1.0
-    above: float = 1.0
-    below: float = 1.0
+    above: Any = 1.0
+    below: Any = 1.0
 
     @classmethod
     def pinball(cls, quantile: float) -> "Loss":
         """Return twice the pinball loss, which makes the median's the ℓ1 loss."""
-        # Rounded so that `slope` gives exactly these sides: an outlier would magnify
-        # any difference.
-        above = 1 + (2 * quantile - 1)
-        return cls(1.0, above, 1 - (above - 1))
+        return cls(1.0, 2 * quantile, 2 * (1 - quantile))
 
     @property
     def least_side(self) -> float:
-        return min(self.above, self.below)
+        """The smaller side, for a loss that is the same in every row."""
+        return float(min(self.above, self.below))
 
     @property
     def is_kinked(self) -> bool:
         """Whether most of the curvature comes from the rows nearest to zero residual."""
         return self.p < 1.25
 
+    def symmetric_after(self, n_rows: int, n_more: int) -> "Loss":
+        """Return this loss for `n_rows` rows, followed by rows whose sides are both 1."""
+        if not n_more or self.above == self.below:
+            return self
+        sides = (np.repeat([s, 1.0], [n_rows, n_more]) for s in (self.above, self.below))
+        return Loss(self.p, *sides)
+
+    def take(self, rows: Array) -> "Loss":
+        if np.ndim(self.above) == 0:
+            return self
+        return Loss(self.p, self.above[rows], self.below[rows])
+
     def value(self, residual: Array) -> Array:
         return self.slope(residual) * residual / self.p
 
-    def slope(
-        self, residual: Array, weight: Array | float = 1.0, out: Array | None = None
-    ) -> Array:
+    def slope(self, residual: Array) -> Array:
         """Return a subgradient, which is also the best dual for this residual."""
-        if self.p == 2:
-            return np.multiply(residual, weight, out=out)
         if self.p > 1:
-            return np.copysign(
-                weight * np.abs(residual) ** (self.p - 1), residual, out=out
-            )
-        slope = np.copysign(weight, residual, out=out)
-        if self.above != self.below:
-            slope += (self.above - 1) * weight
-        return slope
+            return np.copysign(np.abs(residual) ** (self.p - 1), residual)
+        is_above = residual >= 0
+        return is_above * self.above - ~is_above * self.below
 
-    def smooth_slope(self, residual: Array, width: Array) -> Array:
-        """Return the slope with its kink at zero rounded off over `width`."""
-        return residual * np.hypot(residual, width) ** (self.p - 2) + (self.above - 1)
-
-    def curvature(self, residual: Array, width: Array) -> Array:
-        """Return the derivative of `smooth_slope`."""
-        length = np.hypot(residual, width)
-        inside = (width / length) ** 2
-        return length ** (self.p - 2) * (self.p - 1 + (2 - self.p) * inside)
-
-    def dual_limits(self, reach: float) -> tuple[float, float]:
-        """Return the least and greatest slope over residuals up to `reach`."""
-        steepness = reach ** (self.p - 1)
-        return -self.below * steepness, self.above * steepness
-
-    def excess(self, residual: Array, dual: Array) -> Array:
-        """Return ``loss(r) + conjugate(u) - u r``: each row's share of the duality gap.
-
-        For p = 1 the conjugate is zero within `dual_limits`, where `dual` must lie. The
-        share is then exactly zero where the dual is the slope, however large r is.
-        """
+    def conjugate(self, dual: Array) -> Array:
+        """Return the greatest ``dual * r - loss(r)``; for p = 1, see `feasible`."""
         if self.p == 1:
-            return (self.slope(residual) - dual) * residual
+            return np.zeros_like(dual)
         q = self.p / (self.p - 1)
-        with np.errstate(over="ignore"):
-            share = self.value(residual) + np.abs(dual) ** q / q - dual * residual
-        return np.maximum(share, 0.0)
+        return np.abs(dual) ** q / q
+
+    def feasible(self, dual: Array, largest_residual: float) -> Array:
+        """Clip duals to the slopes of residuals up to this size."""
+        steepness = largest_residual ** (self.p - 1)
+        return np.minimum(
+            np.maximum(dual, -self.below * steepness), self.above * steepness
+        )
+
+    def smooth_slope(self, residual: Array, bandwidth: Array) -> Array:
+        """Return the slope with its kink at zero rounded off over `bandwidth`."""
+        return residual * np.hypot(residual, bandwidth) ** (self.p - 2) + (self.above - 1)
+
+    def second_derivative(self, residual: Array, bandwidth: Array) -> Array:
+        """Return the derivative of `smooth_slope`."""
+        ratio = residual / bandwidth
+        inside = 1 / (1 + ratio * ratio)
+        inverse_length = np.sqrt(inside) / bandwidth
+        if self.p == 1:
+            return inverse_length * inside
+        return inverse_length ** (2 - self.p) * (self.p - 1 + (2 - self.p) * inside)
 
     def norm(self, total: float) -> float:
         """Turn a sum of losses into the units of the residual."""
-        return float((self.p * np.maximum(total, 0.0)) ** (1 / self.p))
+        return float((self.p * max(total, 0.0)) ** (1 / self.p))

@@ -4,34 +4,40 @@ import numpy as np
 
 from .._rows.matrix import Array
 from .cholesky import Cholesky
-from .interior_point import solve_interior_point
+from .interior_point import Accuracy, solve_interior_point
 from .problem import Problem, Solution, weighted_quantile
 
-# The relative gap of an exact solve: far below the 1e-9 that `eps=0` promises.
-EXACT = 1e-13
 
-
-def solve(problem: Problem, tolerance: float, near: Array | None = None) -> Solution:
-    """Solve to a relative gap of `tolerance`, from least squares or from `near`.
+def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> Solution:
+    """Solve a problem that has no pull, from least squares or from `near`.
 
     `near` is the solution for a neighbouring quantile.
     """
-    loss = problem.loss
-    factor = Cholesky(problem.design.gram(problem.weight))
-    start = _least_squares(problem, factor, problem.y) if near is None else near
+    loss, design, weight = problem.loss, problem.design, problem.weight
     if loss.p == 2:
-        return Solution(start, problem.residual(start))
-    if loss.above != loss.below or near is not None:
-        level = _least_squares(problem, factor, np.ones(len(problem.y)))
-        rise = weighted_quantile(problem.residual(start), problem.weight, loss.above / 2)
-        start = start + rise * level
-    return solve_interior_point(problem, start, tolerance)
+        return solve_least_squares(problem, np.zeros(design.width))
+    factor = design.factor(weight)
+    start = near
+    if start is None:
+        # For p = 1 an outlier's size does not matter, and it would spoil the start.
+        y = problem.y if loss.p > 1 else np.minimum(np.maximum(problem.y, -1e30), 1e30)
+        start = factor.solve(design.transposed_dot(weight * y))
+    level = np.ravel(loss.above)[0] / 2
+    if level != 0.5 or near is not None:
+        rise = weighted_quantile(problem.residual(start), weight, level)
+        start = start + rise * factor.solve(design.transposed_dot(weight))
+    solution = solve_interior_point(problem, start, accuracy)
+    assert solution is not None  # only a pull can make a problem unbounded
+    return solution
 
 
-def _least_squares(problem: Problem, factor: Cholesky, y: Array) -> Array:
+def solve_least_squares(problem: Problem, start: Array) -> Solution:
     """Solve the normal equations; each further step removes the last one's rounding."""
-    design, coef = problem.design, np.zeros(problem.design.width)
+    factor: Cholesky = problem.design.factor(problem.weight)
+    coef = start
     for _ in range(3):
-        residual = problem.weight * (y - design.matrix @ coef)
-        coef = coef + factor.solve(design.transposed @ residual)
-    return coef
+        coef = coef + factor.solve(problem.infeasibility(problem.residual(coef)))
+    residual = problem.residual(coef)
+    return Solution(
+        coef, residual, np.zeros(len(residual), bool), problem.weight, factor, 0.0
+    )

@@ -7,10 +7,10 @@ from operator import or_
 
 import numpy as np
 
-from .._rows.block import Block
-from .._rows.matrix import Matrix, is_sparse
-from .._rows.passes import Pass
-from .._rows.rows import Rows
+from .block import Block
+from .matrix import Matrix, is_sparse
+from .passes import Pass
+from .rows import Rows
 
 
 def require_finite(rows: Rows, *results: Matrix, name: str = "X") -> None:
@@ -37,7 +37,7 @@ def _entries(matrix: Matrix) -> Matrix:
 
 
 def _causes(block: Block) -> set[str]:
-    entries = _entries(block.stored_X)
+    entries = _entries(block.X)
     if np.isfinite(entries).all():
         return set()
     found = {"NaN": np.isnan(entries).any(), "infinity": np.isinf(entries).any()}

@@ -1,0 +1,183 @@
+"""Audit fits from outside: ``python examples/benchmarks/audit.py``.
+
+Each problem is fitted with several seeds, at the default `eps` and at 0. Every loss is
+computed again from `coef_` in extended precision. A fit is wrong if `objective_` is not
+that loss, if any other coefficients beat its bound, if `gap_` is not what the two imply,
+if it misses `eps` without a warning, or if its rank depends on the seed. The script exits
+with an error if one is.
+"""
+
+import argparse
+import itertools
+import sys
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from hard_tables import Case, generated, real_tables
+from joblib import Parallel, delayed
+from scipy.optimize import linprog
+from timing import table
+
+from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
+
+# How far an objective or a bound may be from the truth, as a share of it.
+TOLERANCE = 1e-10
+# A loss below this share of the spread of y is negligible, and may have a gap of 0.
+NEGLIGIBLE = 1e-8
+
+
+def residuals(X: Any, y: Any, coef: Any, intercept: float) -> Any:
+    """Return ``y - intercept - X @ coef``, by exact products and compensated sums."""
+
+    def halves(values: Any) -> tuple[Any, Any]:
+        scaled = values * (2.0**27 + 1)
+        high = scaled - (scaled - values)
+        return high, values - high
+
+    total, lost = y.copy(), np.zeros_like(y)
+    products = (
+        a * b
+        for column, slope in zip(X.T, coef, strict=True)
+        for a, b in itertools.product(halves(column), halves(-slope))
+    )
+    for term in itertools.chain([-intercept], products):
+        new = total + term
+        lost += np.where(abs(total) > abs(term), total - new + term, term - new + total)
+        total = new
+    return total + lost
+
+
+def objective(case: Case, residual: Any, coef: Any = 0.0) -> float:
+    weight = np.ones(len(residual)) if case.weight is None else case.weight
+    penalty = case.options.get("alpha", 0.0) * np.sum(np.abs(coef) ** case.p)
+    if case.quantile is not None:
+        pinball = np.maximum(case.quantile * residual, (case.quantile - 1) * residual)
+        return weight @ pinball / weight.sum() + penalty
+    return (weight @ np.abs(residual) ** case.p + weight.sum() * penalty) ** (1 / case.p)
+
+
+def rival(case: Case, X: Any) -> tuple[Any, float]:
+    """Return coefficients from HiGHS for small ℓ1 problems, and otherwise from LAPACK."""
+    first = int(case.options.get("fit_intercept", True))
+    centre = np.median(X, axis=0) * first
+    scale = np.abs(X - centre).max(axis=0)
+    scale[scale == 0] = 1.0
+    A = np.c_[np.ones((len(X), first)), (X - centre) / scale]
+    weight = np.ones(len(X)) if case.weight is None else case.weight / case.weight.mean()
+    left, values, right = np.linalg.svd(A, full_matrices=False)
+    rank = np.sum(values > 1e-11 * values[0])
+    basis, root = left[:, :rank], np.sqrt(weight)
+    found = np.linalg.lstsq(basis * root[:, None], case.y * root, rcond=None)[0]
+    if case.p == 1 and len(X) <= 500 and rank:
+        level, rest = case.quantile or 0.5, case.y - basis @ found
+        unit, limits = np.abs(rest).mean() or 1.0, np.outer(weight, [level - 1, level])
+        result = linprog(-rest / unit, A_eq=basis.T, b_eq=np.zeros(rank), bounds=limits)
+        if result.success:
+            found = found - unit * result.eqlin.marginals
+    full = right[:rank].T @ (found / values[:rank])
+    coef = full[first:] / scale
+    return coef, float(first * full[0] - coef @ centre)
+
+
+@dataclass
+class Report:
+    name: str
+    n_fits: int = 0
+    most_passes: int = 0
+    warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+
+def audit(case: Case, n_seeds: int = 3) -> Report:
+    X = case.X.toarray() if sp.issparse(case.X) else case.X
+    report, models, attained = Report(case.name), [], []
+    for seed, eps in itertools.product(range(n_seeds), (0.01, 0.0)):
+        options = {"eps": eps, "random_state": seed, "n_jobs": 1, **case.options}
+        model = (
+            SketchedLpRegressor(case.p, **options)
+            if case.quantile is None
+            else SketchedQuantileRegressor(case.quantile, **options)
+        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model.fit(case.X, case.y, case.weight)
+        report.warnings += [str(each.message) for each in caught]
+        residual = residuals(X, case.y, model.coef_, model.intercept_)
+        models.append(model)
+        attained.append(objective(case, residual, model.coef_))
+        report.faults += _faults_of_one(case, model, residual, attained[-1], bool(caught))
+    coef, intercept = rival(case, X)
+    best = min(*attained, objective(case, residuals(X, case.y, coef, intercept), coef))
+    highest = max(model.lower_bound_ for model in models)
+    if not highest <= best * (1 + TOLERANCE) + _rounding(case):
+        report.faults.append(f"the bound {highest} is above the loss {best}")
+    if len({model.rank_ for model in models}) > 1:
+        report.faults.append("the rank depends on the seed")
+    report.n_fits, report.most_passes = len(models), max(m.n_iter_ for m in models)
+    return report
+
+
+def _spread(case: Case) -> float:
+    """Return the objective of residuals as large as y's usual distance from its median."""
+    distances = np.abs(case.y - np.median(case.y))
+    usual = np.median(distances[distances > 0]) if distances.any() else abs(case.y[0])
+    return objective(case, np.resize([usual, -usual], len(case.y)))
+
+
+def _rounding(case: Case) -> float:
+    return 1e-16 * _spread(case)
+
+
+def _faults_of_one(
+    case: Case, model: Any, residual: Any, attained: float, has_warned: bool
+) -> list[str]:
+    faults = []
+    if not abs(model.objective_ - attained) <= TOLERANCE * attained + _rounding(case):
+        faults.append(f"objective_ is {model.objective_}, but the loss is {attained}")
+    implied = model.objective_ / model.lower_bound_ - 1 if model.lower_bound_ else np.inf
+    is_perfect = objective(case, residual) <= NEGLIGIBLE * _spread(case)
+    is_implied = np.isclose(model.gap_, implied, rtol=1e-6, atol=1e-14)
+    if not (is_implied or (is_perfect and model.gap_ == 0)):
+        faults.append(f"gap_ is {model.gap_}, but the bound implies {implied}")
+    if not (model.gap_ <= max(model.eps, 1e-9) or has_warned):
+        faults.append(f"gap_ is {model.gap_}, with no warning")
+    return faults
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--generated", type=int, default=3_500, help="how many problems")
+    parser.add_argument("--real", type=int, default=600, help="how many tables")
+    options = parser.parse_args()
+    groups = {
+        "generated": map(generated, range(options.generated)),
+        "real": itertools.islice(real_tables(), options.real),
+    }
+    rows, n_faults = [], 0
+    for name, cases in groups.items():
+        reports = Parallel(-1)(delayed(audit)(case) for case in cases)
+        for report in reports:
+            for fault in report.faults:
+                print(f"{report.name}: {fault}")
+        causes = Counter("float64" in text for r in reports for text in r.warnings)
+        wrong = sum(len(report.faults) for report in reports)
+        n_fits, n_faults = sum(report.n_fits for report in reports), n_faults + wrong
+        rows.append((name, len(reports), n_fits, wrong, causes[True], causes[False]))
+    header = [
+        "problems",
+        "count",
+        "fits",
+        "wrong",
+        "warned of float64",
+        "warned otherwise",
+    ]
+    table("Audit", header, rows)
+    sys.exit(bool(n_faults))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""One task for each target and loss, and their solutions on a shared sample."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise, product
+
+import numpy as np
+
+from .._proof.proof import Proof
+from .._proof.regression import Regression
+from .._rows.matrix import Array
+from .._search.task import Task
+from .._search.working_set import WorkingSet
+from .._solvers.interior_point import Accuracy
+from .._solvers.problem import Solution
+from .._solvers.reduced import solve
+from .plan import Plan
+
+
+def make_tasks(regression: Regression, column_size: Array, plan: Plan) -> list[Task]:
+    """Return the tasks, with the losses of one target next to each other."""
+    rows = regression.rows
+    pairs = product(range(rows.storage.n_targets), plan.losses)
+    return [
+        Task(
+            Proof(regression, loss, target, plan.eps),
+            0.0 if plan.needs_optimum else plan.eps,
+            column_size,
+            plan.max_passes,
+            plan.sampling.seed_for("refinement"),
+            partial(rows.observer.gap_changed, number),
+        )
+        for number, (target, loss) in enumerate(pairs)
+    ]
+
+
+def solve_tasks(
+    tasks: Sequence[Task], rows: WorkingSet, accuracy: Accuracy, plan: Plan
+) -> list[Solution]:
+    """Solve each task on a sample, every quantile starting from its inner neighbour."""
+    solutions: dict[int, Solution] = {}
+
+    def solve_task(number: int, near: Array | None = None) -> None:
+        solutions[number] = solve(tasks[number].sampled_problem(rows), accuracy, near)
+
+    def solve_outwards(chain: Array) -> None:
+        for inner, outer in pairwise(chain):
+            solve_task(outer, solutions[inner].coef)
+
+    each, count = tasks[0].regression.rows.each, len(plan.losses)
+    tilt = np.array([loss.above - 1 for loss in plan.losses])
+    order = np.argsort(tilt, kind="stable")
+    middle, firsts = np.abs(tilt[order]).argmin(), range(0, len(tasks), count)
+    each(solve_task, [first + order[middle] for first in firsts])
+    if count > 1:
+        sides = (order[middle:], order[middle::-1])
+        each(solve_outwards, [first + side for first in firsts for side in sides])
+    return [solutions[number] for number in range(len(tasks))]

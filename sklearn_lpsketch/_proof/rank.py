@@ -1,0 +1,127 @@
+"""Check that directions said to be absent from the data really are.
+
+A direction v with k nonzero entries counts as null if every row a of positive weight has
+
+    abs(a @ v) <= sqrt(k) * eps * (abs(a) @ abs(v)).
+
+That is about what rounding a's entries, and the sum, can add to an exact zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._rows.block import Block, join
+from .._rows.matrix import (
+    MACHINE_EPS,
+    NO_ROWS,
+    Array,
+    Matrix,
+    absolute,
+    chunks,
+    row_range,
+)
+from .._rows.passes import Pass
+from .._rows.rows import Rows
+
+_MAX_ROUNDS = 12
+# Counterexamples kept for each direction: enough to fit it, and not only to find it.
+_COUNTEREXAMPLES = 8
+
+
+@dataclass(frozen=True)
+class NullSpace:
+    """Null directions. Number j has 1 in column ``dropped[j]``, and 0 in the others."""
+
+    dropped: Array
+    vectors: Matrix  # CSC
+
+    @classmethod
+    def empty(cls, width: int) -> "NullSpace":
+        return cls(NO_ROWS, np.zeros((width, 0)))
+
+
+def find_null_space(
+    rows: Rows, first: Block, propose: Callable[[Matrix, int], tuple[Array, Matrix]]
+) -> tuple[NullSpace, Block]:
+    """Let `propose` name the null space of some rows, until all the rows agree.
+
+    Counterexamples are added to the `first` rows for the next proposal, and those rows
+    are returned too. `rows` has no basis. Nothing here is random. If no proposal
+    survives, no direction is dropped.
+    """
+    known = first
+    for attempt in range(_MAX_ROUNDS):
+        dropped, vectors = propose(known.matrix(), attempt)
+        if not len(dropped):
+            return NullSpace.empty(rows.width), known
+        vectors = sp.csc_array(vectors, copy=True)
+        vectors.eliminate_zeros()
+        is_echelon = not (vectors[dropped] != sp.eye_array(len(dropped))).nnz
+        if not (is_echelon and np.isfinite(vectors.data).all()):
+            continue
+        visit = partial(_find_counterexamples, vectors)
+        found = rows.run(Pass("check rank", visit, partial(_merge, vectors)))[1]
+        if not len(found):
+            return NullSpace(np.array(dropped), vectors), known
+        known = join([known, found])
+        known = known.take(np.unique(known.index, return_index=True)[1])
+    return NullSpace.empty(rows.width), known
+
+
+def violates(matrix: Matrix, vectors: Array, strictness: float = 1.0) -> Array:
+    """Return, for each row and direction, whether the row is a counterexample."""
+    room = np.sqrt(np.count_nonzero(vectors, axis=0)) * MACHINE_EPS / strictness
+    terms = absolute(matrix) @ (np.abs(vectors) * room)
+    return ~((np.abs(matrix @ vectors) <= terms) & (terms < np.inf))
+
+
+def _find_counterexamples(vectors: Matrix, block: Block) -> tuple[Array, Block]:
+    """Return the first counterexamples to each direction, and the direction of each."""
+    matrix, is_counted = block.matrix(), block.weight > 0
+    lengths = np.diff(vectors.indptr)
+    # A direction with one entry says that a column is empty.
+    alone, together = np.flatnonzero(lengths == 1), np.flatnonzero(lengths > 1)
+    rows, which = matrix[:, vectors.indices[vectors.indptr[alone]]].nonzero()
+    pairs = [np.array([rows, alone[which]])[:, is_counted[rows]]]
+    for group in chunks(len(together), len(block) // 8, least=8):
+        dense = vectors[:, together[group]].toarray()
+        for part in chunks(len(block), dense.shape[1], least=4096):
+            is_violated = violates(row_range(matrix, part.start, part.stop), dense)
+            if is_violated.any():
+                rows, which = np.nonzero(is_violated & is_counted[part, None])
+                found = np.array([rows + part.start, together[group][which]])
+                pairs.append(found[:, _first(vectors, found[1])])
+    rows, directions = np.hstack(pairs)
+    return _keep_first(vectors, rows, directions, block)
+
+
+def _merge(
+    vectors: Matrix, left: tuple[Array, Block], right: tuple[Array, Block]
+) -> tuple[Array, Block]:
+    rows, directions = np.hstack([left[0], right[0] + [[len(left[1])], [0]]])
+    return _keep_first(vectors, rows, directions, join([left[1], right[1]]))
+
+
+def _keep_first(
+    vectors: Matrix, rows: Array, directions: Array, block: Block
+) -> tuple[Array, Block]:
+    order = np.argsort(rows, kind="stable")
+    kept = order[_first(vectors, directions[order])]
+    distinct, places = np.unique(rows[kept], return_inverse=True)
+    return np.array([places, directions[kept]]), block.take(distinct)
+
+
+def _first(vectors: Matrix, directions: Array) -> Array:
+    """Return the places of each direction's first few occurrences.
+
+    Directions with several entries may all share their counterexamples, so keep more.
+    """
+    is_shared = np.diff(vectors.indptr) > 1
+    limit = _COUNTEREXAMPLES + 2 * is_shared * np.count_nonzero(is_shared)
+    order = np.argsort(directions, kind="stable")
+    ordered = directions[order]
+    return order[np.arange(len(order)) - ordered.searchsorted(ordered) < limit[ordered]]

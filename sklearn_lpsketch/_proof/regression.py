@@ -1,0 +1,94 @@
+"""The standardised problem that a proof is about.
+
+The caller's coefficients, intercept first, are ``y_scale * E @ T @ z`` plus the centre of
+y, for working coefficients z. T is the basis. E is the identity, except that each dropped
+column is replaced by its null direction, on which the data is taken to be zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._rows.block import Block
+from .._rows.frame import Basis
+from .._rows.matrix import Array, Matrix, scale_rows, stack_rows
+from .._rows.overview import Overview
+from .._rows.rows import Rows
+from .._solvers.design import Design
+from .rank import NullSpace
+
+# Limits that keep a penalty's rows finite. A weaker penalty leaves every bound true.
+_LARGEST_ENTRY, _LEAST_WEIGHT = 1e290, 1e-100
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """``strength * sum(abs(coef)**p) / p`` over the slopes, as rows whose target is 0.
+
+    Row j has ``entry[j]`` in column ``columns[j]``, and ``weight * entry**p`` is the
+    strength. An entry is at least its column's size, so that the row's residual is in
+    the units of y.
+    """
+
+    columns: Array
+    root: Array  # strength**(1/p)
+    entry: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, data: Overview, alpha: float, p: float, column_size: Array) -> "Penalty":
+        columns = np.arange(int(data.rows.frame.intercept), len(column_size))
+        root = np.full(len(columns), alpha ** (1 / p)) * data.total_weight ** (1 / p)
+        limited = np.minimum(root, _LARGEST_ENTRY)
+        weight = np.clip((limited / column_size[columns]) ** p, _LEAST_WEIGHT, 1.0)
+        return cls(columns, root, limited / weight ** (1 / p), weight)
+
+    def value(self, coef: Array, p: float) -> float:
+        slopes = np.abs(coef[self.columns])
+        return float(np.sum((slopes * self.root)[slopes > 0] ** p) / p)
+
+    def weighted_rows(self, null: NullSpace, p: float) -> Matrix:
+        """Return `matrix` with the weights folded in, as in a sketch."""
+        return scale_rows(self.matrix(null), self.weight ** (1 / p))
+
+    def matrix(self, null: NullSpace) -> Matrix:
+        """Return the rows, times E."""
+        count, width = len(self.columns), null.vectors.shape[0]
+        rows = sp.csr_array(
+            (self.entry, self.columns, np.arange(count + 1)), (count, width)
+        )
+        if not len(null.dropped):
+            return rows
+        place = sp.eye_array(width, format="csr")[null.dropped]
+        return sp.csr_array(rows @ (null.vectors - place.T) @ place + rows)
+
+
+class Regression:
+    """The data in working coordinates, with the penalty if there is one."""
+
+    def __init__(
+        self, data: Overview, basis: Basis, null: NullSpace, penalty: Penalty | None
+    ) -> None:
+        self.data = data.reframe(basis=basis.ignoring(null.dropped))
+        self.rows: Rows = self.data.rows
+        self.basis, self.null, self.penalty = basis, null, penalty
+        self.n_penalty_rows = 0 if penalty is None else len(penalty.columns)
+        self._penalty_rows = penalty and basis.apply(penalty.matrix(null))
+        # A bound needs independent working columns, which span everything if so many.
+        needed = basis.width - (0 if penalty else len(null.dropped))
+        self.spans_every_direction = basis.rank == needed
+
+    def design(self, block: Block) -> tuple[Design, Array]:
+        """Return a block's working rows followed by the penalty's, and their weights."""
+        matrix, weight = block.matrix(), block.weight
+        if self.penalty is not None:
+            matrix = stack_rows([matrix, self._penalty_rows])
+            weight = np.concatenate([weight, self.penalty.weight])
+        return Design(matrix), weight
+
+    def penalty_residual(self, coef: Array) -> Array:
+        """Return the residuals of the penalty's rows, at coefficients over `y_scale`."""
+        if self.penalty is None:
+            return np.zeros(0)
+        return -self.penalty.entry * coef[self.penalty.columns]

@@ -1,0 +1,133 @@
+"""Choose a new working set: the rows whose residuals may still pass through zero."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._kernels import kernels
+from .._kernels.arguments import Point
+from .._rows.block import Block, join
+from .._rows.matrix import Array
+from .._rows.passes import Pass, Search
+from .._rows.selection import Selection
+from .._sketch.sampling import Sample, importance
+from .._solvers.loss import Loss
+from .bandwidth import Bandwidth, scale_for_count
+from .curvature import Curvature
+from .local_model import LocalModel
+from .task import Task
+from .working_set import WorkingSet
+
+# For p = 1, rows beyond their bandwidth are sampled this thinly. They are then about as
+# many as the certain ones, and cover every larger scale of residual evenly.
+_TAIL = 0.12
+# Every direction counts as having this many average directions' rows more than it has.
+_RARE_BONUS = 1.0
+# A pass collects at most this many times the rows that it is meant to pick surely.
+_LIMIT = 3.0
+
+
+def standard_error_shape(rows: WorkingSet, curvature: Curvature) -> Bandwidth:
+    """Return bandwidths in proportion to the fit's standard error at each row.
+
+    A direction that m rows share then gets a multiple of ``sqrt(m)`` rows, which is how
+    many of them chance moves through zero.
+    """
+    inverse = rows.inverse_probability
+    bonus = _RARE_BONUS * inverse.sum() / rows.design.width
+    return Bandwidth(
+        curvature.response(rows.design, np.sqrt(inverse + bonus * curvature.leverage))
+    )
+
+
+def screen(
+    task: Task,
+    sample: Sample,
+    rows: WorkingSet,
+    curvature: Curvature,
+    coef: Array,
+    size: float,
+) -> Search[LocalModel]:
+    """Pick about `size` rows surely and some more by chance, and add the first `sample`.
+
+    `rows` is the last working set, on which the `curvature` was measured.
+    """
+    shape, sampled = standard_error_shape(rows, curvature), task.sampled_problem(rows)
+    if rows.block is sample.block:  # only the first sample shows every kind of row
+        shape = shape.simplified(rows)
+    widths, n_rows = rows.weight * shape.of(rows), len(task.regression.rows)
+    count = min(size, 0.7 * rows.inverse_probability.sum())
+    scale = scale_for_count(
+        rows, sampled, sampled.residual(coef), curvature, widths, count
+    )
+    bandwidth = shape.times(scale) if size < n_rows else Bandwidth(None, 1e100)
+    screening = _Screening(
+        task.loss,
+        task.target,
+        coef,
+        task.dither,
+        task.dither_seed,
+        bandwidth,
+        _TAIL if task.loss.p == 1 else 1.0,
+        task.fresh_seed("screening"),
+        sample.block.index,
+        int(_LIMIT * size),
+    )
+    pull, selection = yield from task.run(Pass("screen", screening, _merge))
+    block, numbers, threshold = selection.close()
+
+    union = WorkingSet.of(task.regression, join([sample.block, block]))
+    model = LocalModel.at(task, union, coef, pull)
+    new = slice(len(sample.block), len(union.block))
+    model.slope[new], model.is_summed[new] = numbers[:, 2], True
+
+    # A row is in the union unless both the sample and this pass left it out.
+    first = np.ones(len(union))
+    first[: new.start] = 1 / sample.inverse_probability
+    first[new] = 0.0
+    if sample.projection is not None:
+        first[new] = np.minimum(importance(sample.projection, task.loss.p, block), 1.0)
+    distance = (np.abs(model.residual) + 1e-150) ** (2 - task.loss.p)
+    score = union.weight * bandwidth.of(union) / distance
+    score[new] = numbers[:, 1]
+    second = np.where(score > threshold, 1.0, screening.tail * score / threshold)
+    inverse = 1 / np.where(
+        np.maximum(first, second) < 1, first + second - first * second, 1.0
+    )
+    return replace(
+        model,
+        rows=replace(union, inverse_probability=inverse),
+        sampled=replace(model.sampled, weight=union.weight * inverse),
+    )
+
+
+@dataclass(frozen=True)
+class _Screening:
+    loss: Loss
+    target: int
+    coef: Array
+    dither: float
+    dither_seed: int
+    bandwidth: Bandwidth
+    tail: float
+    seed: int
+    held: Array
+    limit: int
+
+    def __call__(self, block: Block) -> tuple[Array, Selection]:
+        _, pull, *picked = kernels.screen(
+            block.parts,
+            block.response(self.target, self.held),
+            self.loss,
+            Point(*block.lift(self.coef), self.dither, self.dither_seed),
+            self.bandwidth.rule(block, self.tail, self.seed),
+        )
+        return block.lower(pull), Selection.of(
+            block, picked[0], picked[1], 1.0, self.limit
+        )
+
+
+def _merge(
+    left: tuple[Array, Selection], right: tuple[Array, Selection]
+) -> tuple[Array, Selection]:
+    return left[0] + right[0], left[1].merge(right[1])

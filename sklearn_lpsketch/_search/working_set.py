@@ -1,0 +1,71 @@
+"""The rows held in memory, while the others are known only through sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._proof.regression import Regression
+from .._rows.block import Block
+from .._rows.matrix import Array
+from .._solvers.design import Design
+from .._solvers.loss import Loss
+from .._solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class WorkingSet:
+    """Rows of the working matrix, followed by all the rows of the penalty."""
+
+    block: Block  # the data's rows as stored
+    design: Design
+    weight: Array
+    inverse_probability: Array  # with which each row was included
+
+    @classmethod
+    def of(
+        cls,
+        regression: Regression,
+        block: Block,
+        inverse_probability: Array | None = None,
+    ) -> "WorkingSet":
+        block = block.seen_through(regression.rows.frame)
+        design, weight = regression.design(block)
+        inverse = np.ones(design.n_rows)
+        if inverse_probability is not None:
+            inverse[: len(block)] = inverse_probability
+        return cls(block, design, weight, inverse)
+
+    def __len__(self) -> int:
+        return self.design.n_rows
+
+    @property
+    def n_penalty_rows(self) -> int:
+        return len(self) - len(self.block)
+
+    @property
+    def is_certain(self) -> Array:
+        """Which rows were sure to be included."""
+        return self.inverse_probability == 1
+
+    def padded(self, values: Array) -> Array:
+        """Extend values for the data's rows with zeros for the penalty's."""
+        if not self.n_penalty_rows:
+            return values
+        return np.concatenate([values, np.zeros(self.n_penalty_rows, values.dtype)])
+
+    def problem(self, loss: Loss, target: int, pull: Array | None = None) -> Problem:
+        """Return the problem of these rows at their own weights."""
+        centre, scale = self.block.frame.y_units(target)
+        y = self.padded((self.block.stored_y[:, target] - centre) / scale)
+        loss = loss.symmetric_after(len(self.block), self.n_penalty_rows)
+        return Problem(self.design, y, self.weight, loss, pull, None, self.n_penalty_rows)
+
+    def take(self, rows: Array) -> "WorkingSet":
+        """Return these rows, which must end with all of the penalty's."""
+        block = self.block.take(rows[: len(rows) - self.n_penalty_rows])
+        return WorkingSet(
+            block,
+            self.design.take(rows),
+            self.weight[rows],
+            self.inverse_probability[rows],
+        )

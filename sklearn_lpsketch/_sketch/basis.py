@@ -1,0 +1,175 @@
+"""Find a basis in which a matrix's columns are well separated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._kernels import kernels
+from .._rows.frame import Basis
+from .._rows.gram import gram
+from .._rows.matrix import (
+    MACHINE_EPS,
+    NO_ROWS,
+    Array,
+    Matrix,
+    absolute,
+    column_sums,
+    power_of_two,
+    scale_columns,
+    transpose,
+)
+from .._solvers.cholesky import Cholesky
+
+# A column is replaced when the others explain all but this share of its square. Gram
+# matrices of the rest then keep about eight digits.
+_SEPARATED = 1e-6
+# Cancellation beyond this may be the rounding of a sketch, and not a fact about the data.
+UNCLEAR = 1e10
+
+
+@dataclass(frozen=True)
+class Combinations:
+    """Combinations of columns. Number j has coefficient 1 on column ``pivots[j]``."""
+
+    vectors: Array
+    pivots: Array
+
+    @classmethod
+    def of_columns(cls, width: int, columns: Array) -> "Combinations":
+        vectors = np.zeros((width, len(columns)))
+        vectors[columns, np.arange(len(columns))] = 1.0
+        return cls(vectors, columns)
+
+    def __getitem__(self, which: Array) -> "Combinations":
+        return Combinations(self.vectors[:, which], self.pivots[which])
+
+    def __add__(self, other: "Combinations") -> "Combinations":
+        vectors = np.hstack([self.vectors, other.vectors])
+        return Combinations(vectors, np.concatenate([self.pivots, other.pivots]))
+
+
+# Given combinations and their cancellation, say which are null. It may amend those.
+NullTest = Callable[[Combinations, Array], Array]
+
+
+def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
+    """Return a basis for all columns but the `excluded` ones.
+
+    It always has that many columns. One that the matrix lacks has a huge cancellation.
+    """
+    sums = column_sums(absolute(matrix))
+    size, is_used = power_of_two(sums), sums > 0
+    is_empty = ~is_used
+    is_used[excluded] = is_empty[excluded] = False
+    scaled = scale_columns(matrix, 1 / size)
+    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used))
+    vectors, cancellation = mixed.vectors, np.zeros(0)
+    if vectors.size:
+        lengths = np.sqrt(column_sums(scaled * scaled))
+        terms = np.abs(vectors) * lengths[:, None]
+        rest = np.linalg.norm(_product(scaled, vectors), axis=0)
+        rest = np.maximum(rest, MACHINE_EPS * terms.sum(axis=0))
+        # Terms far below the remainder separate nothing, and would cost time in passes.
+        is_needed = terms > rest / np.sqrt(4 * len(size))
+        vectors, cancellation = (
+            vectors * is_needed / power_of_two(rest),
+            terms.sum(0) / rest,
+        )
+    if is_empty.any():
+        empty = Combinations.of_columns(len(size), np.flatnonzero(is_empty)).vectors
+        vectors = np.hstack([vectors, empty])
+        cancellation = np.concatenate([cancellation, np.full(empty.shape[1], np.inf)])
+    return Basis(kept, 1 / size[kept], vectors / size[:, None], cancellation)
+
+
+def compose(first: Basis, second: Basis) -> Basis:
+    """Return ``first @ second``, where `second` was found in the first's coordinates."""
+    n_plain = len(first.kept)
+    is_plain = second.kept < n_plain
+    plain, was_mixed = second.kept[is_plain], second.kept[~is_plain] - n_plain
+    old = np.concatenate([np.ones(n_plain), first.cancellation])
+    inherited = (old[:, None] * (second.mixed != 0)).max(axis=0, initial=1.0)
+    return Basis(
+        first.kept[plain],
+        first.scale[plain] * second.scale[is_plain],
+        np.hstack(
+            [
+                first.mixed[:, was_mixed] * second.scale[~is_plain],
+                first.expand(second.mixed),
+            ]
+        ),
+        np.r_[first.cancellation[was_mixed], np.maximum(second.cancellation, inherited)],
+    )
+
+
+def separate(
+    matrix: Matrix,
+    columns: Array,
+    is_null: NullTest | None = None,
+    last: Array = NO_ROWS,
+) -> tuple[Array, Combinations, Combinations]:
+    """Block Gram-Schmidt on `columns`, which leaves well separated ones as they are.
+
+    Return those columns, the combinations that replace others, and the null ones. The
+    `last` columns are taken only after all of `columns`.
+    """
+    squares = gram(matrix)
+    kept, others = (columns[part] for part in _split(squares[np.ix_(columns, columns)]))
+    pending = Combinations.of_columns(matrix.shape[1], np.concatenate([others, last]))
+    mixed = null = pending[NO_ROWS]
+    if not len(pending.pivots):
+        return kept, mixed, null
+    lengths = np.sqrt(squares.diagonal())
+    factor, images = Cholesky(squares[np.ix_(kept, kept)]), np.zeros((matrix.shape[0], 0))
+    while len(pending.pivots):
+        vectors = pending.vectors
+        # Each sweep leaves about 1e-9 of what it removes. Only the last needs care.
+        for sweep in range(3):
+            rest = (
+                _product(matrix, vectors)
+                if sweep == 2 or images.size
+                else matrix @ vectors
+            )
+            if images.size:
+                overlap = Cholesky(images.T @ images).solve(images.T @ rest)
+                vectors -= mixed.vectors @ overlap
+                rest -= images @ overlap
+            vectors[kept] -= factor.solve((transpose(matrix) @ rest)[kept])
+        rest = _product(matrix, vectors)
+        terms = lengths @ np.abs(vectors)
+        size = np.maximum(np.linalg.norm(rest, axis=0), MACHINE_EPS**2 * terms)
+        if is_null is not None:
+            vanishes = is_null(pending, terms / size)
+            null, pending = null + pending[vanishes], pending[~vanishes]
+            rest, size = rest[:, ~vanishes], size[~vanishes]
+        rest = rest / size
+        is_last = np.isin(pending.pivots, last)
+        is_due = ~is_last | is_last.all()
+        now = _split(rest.T @ rest * is_due * is_due[:, None])[0]
+        later = np.setdiff1d(np.arange(len(size)), now)
+        if not len(now):  # nothing is left of them
+            return kept, mixed + pending, null
+        mixed = mixed + pending[now]
+        images, pending = np.hstack([images, rest[:, now] * size[now]]), pending[later]
+    return kept, mixed, null
+
+
+def _product(matrix: Matrix, vectors: Array) -> Array:
+    return kernels.multiply_accurately([matrix], np.zeros(vectors.shape[1]), vectors)
+
+
+def _split(squares: Array) -> tuple[Array, Array]:
+    """Split the columns of a Gram matrix into well separated ones and the rest.
+
+    The first column, which is the intercept's if there is one, is preferred.
+    """
+    if not len(squares):
+        return NO_ROWS, NO_ROWS
+    length = np.sqrt(squares.diagonal())
+    inverse = 1 / np.where(length > 0, length, np.inf)
+    correlation = squares * inverse * inverse[:, None]
+    np.fill_diagonal(correlation, length > 0)
+    _, order, rank, _ = lapack.dpstrf(correlation.T, tol=_SEPARATED, overwrite_a=True)
+    return np.sort(order[:rank] - 1), np.sort(order[rank:] - 1)

@@ -1,0 +1,64 @@
+"""A matrix in memory, and the one interface to its normal equations."""
+
+import numpy as np
+
+from .._kernels import kernels
+from .._rows.gram import gram
+from .._rows.matrix import (
+    Array,
+    Matrix,
+    absolute,
+    is_sparse,
+    squared_row_norms,
+    take_rows,
+    transpose,
+)
+from .cholesky import Cholesky
+
+
+class Design:
+    """A dense or CSR matrix A."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.n_rows, self.width = matrix.shape
+
+    def take(self, rows: Array) -> "Design":
+        return Design(take_rows(self.matrix, rows))
+
+    def dot(self, coef: Array) -> Array:
+        """Return ``A @ coef``."""
+        return kernels.multiply([self.matrix], coef)
+
+    def magnitudes(self, coef: Array) -> Array:
+        """Return ``abs(A) @ abs(coef)``."""
+        return kernels.multiply([absolute(self.matrix)], np.abs(coef))
+
+    def transposed_dot(self, values: Array) -> Array:
+        """Return ``A.T @ values``."""
+        if values.ndim == 1:
+            return kernels.multiply_transposed([self.matrix], values)
+        return transpose(self.matrix) @ values
+
+    def squared_norms(self, projection: Array) -> Array:
+        """Return the squared length of each row of ``A @ projection``."""
+        return squared_row_norms(self.matrix, projection)
+
+    def column_squares(self, weight: Array) -> Array:
+        """Return the diagonal of `gram`."""
+        rows = np.flatnonzero(weight)
+        squares = take_rows(self.matrix, rows)
+        entries = squares.data if is_sparse(squares) else squares
+        entries *= entries
+        return kernels.multiply_transposed([squares], weight[rows])
+
+    def gram(self, weight: Array) -> Array:
+        """Return ``A.T @ diag(weight) @ A``."""
+        if 2 * np.count_nonzero(weight) > self.n_rows:
+            return gram(self.matrix, weight)
+        rows = np.flatnonzero(weight)
+        return gram(self.matrix, weight[rows], rows)
+
+    def factor(self, weight: Array) -> Cholesky:
+        """Return the factored `gram`."""
+        return Cholesky(self.gram(weight))
