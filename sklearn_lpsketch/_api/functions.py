@@ -120,15 +120,18 @@ def leverage_scores(
     X: Any,
     p: float = 1.0,
     *,
+    eps: float = 0.1,
     conditioning: str = "rounding",
     n_rounds: int = 2,
     sketch_size: int | str = "auto",
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> Array:
-    """Estimate every row's ℓp leverage: how much it alone can matter to a norm.
+    """Return every row's leverage: how much it alone can matter to a fit.
 
-    For p = 2 that is the diagonal of the hat matrix, and below 2 the Lewis weight.
+    For p = 2 that is the diagonal of the hat matrix. Below 2 it is the Lewis weight,
+    which is the row's leverage once every row is reweighted by its own. A sketch gives
+    first scores, and passes over X improve them until `eps` holds.
 
     Parameters
     ----------
@@ -136,10 +139,13 @@ def leverage_scores(
         Of shape (n_samples, n_features), and any rank.
     p : float, default=1.0
         The norm, in [1, 2].
+    eps : float, default=0.1
+        Every score is within a factor ``1 + eps`` of the true one. The scores are exact
+        if X is small, and for p = 2 unless X has thousands of columns.
     conditioning : {"rounding", "qr"}, default="rounding"
         As in :func:`conditioning_matrix`.
     n_rounds : {1, 2}, default=2
-        1 saves a pass, but below p = 2 leaves single scores far off.
+        As in :func:`conditioning_matrix`.
     sketch_size : int or "auto", default="auto"
         As in :func:`conditioning_matrix`.
     n_jobs : int, default=None
@@ -159,8 +165,10 @@ def leverage_scores(
     array([0.5, 0.5, 1. ])
     """
     how = arguments.sampling(p, conditioning, n_rounds, random_state)
+    eps = arguments.accuracy("eps", eps, np.inf)
+    size = arguments.size("sketch_size", sketch_size)
     with _rows(X, n_jobs) as rows:
-        return tools.leverage(rows, arguments.size("sketch_size", sketch_size), how)
+        return tools.leverage_of_rows(rows, size, eps, how)
 
 
 def embedding_distortion(
@@ -223,7 +231,7 @@ def low_rank_approximation(
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> tuple[Array, Array, Array]:
-    """Return a truncated SVD found within a sparse ℓ2 embedding, in three passes.
+    """Return a truncated SVD found within a sparse ℓ2 embedding, usually in three passes.
 
     With high probability, the Frobenius error of ``U * s @ Vt`` is within a factor
     ``1 + eps`` of the best of that rank.

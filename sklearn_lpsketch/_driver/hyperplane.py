@@ -29,7 +29,8 @@ def fit_hyperplane(rows: Rows, plan: Plan) -> tuple[Array, float, float]:
     sizes.require_width(width)
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
-    sizes.require_sample(min(size, len(rows)), data.probe.stored_X)
+    row_entries = sizes.entries_per_row(data.probe.stored_X)
+    sizes.require_entries(min(size, len(rows)), row_entries, "Raise eps.")
     sample = sample_subspace(data, size, plan.sampling).seen_through(Frame())
     X, whole = sample.block.X, replace(plan, sample_size=len(sample.block))
 

@@ -43,7 +43,9 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     sizes.require_width(rows.width)
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = plan.sample_size or _automatic_size(data.rows, plan)
-    sizes.require_sample(min(size, len(rows)), data.probe.stored_X)
+    row_entries = sizes.entries_per_row(data.probe.stored_X)
+    advice = "Set a smaller sample_size, or use fewer columns."
+    sizes.require_entries(min(size, len(rows)), row_entries, advice)
     if size >= len(rows):
         sample = gather_whole(data.rows)
         subspace = subspace_of(data, sample, plan.p, plan.alpha)

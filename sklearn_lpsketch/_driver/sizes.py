@@ -91,11 +91,8 @@ def dense_embedding_size(width: int) -> int:
 
 
 def low_rank_sketch_size(rank: int, eps: float) -> int:
-    """Rows of an ℓ2 sketch whose span holds an approximation within 1 + eps.
-
-    The second term keeps `rank` rows that carry the whole matrix from colliding.
-    """
-    return math.ceil(max((rank + 10) / eps, 10 * rank**2, 2 * rank))
+    """Rows of an ℓ2 sketch whose span holds an approximation within 1 + eps."""
+    return math.ceil(max((rank + 10) / eps, 2 * rank))
 
 
 def is_sparse_sketch_cheaper(size: int, some_rows: Matrix, n_rows: int) -> bool:
@@ -103,7 +100,7 @@ def is_sparse_sketch_cheaper(size: int, some_rows: Matrix, n_rows: int) -> bool:
     if not is_sparse(some_rows):
         return False
     entries = size * some_rows.shape[1]
-    return entries > min(2 * n_rows * _entries_per_row(some_rows), MAX_ENTRIES / 10)
+    return entries > min(2 * n_rows * entries_per_row(some_rows), MAX_ENTRIES / 10)
 
 
 def require_width(width: int) -> None:
@@ -115,15 +112,14 @@ def require_width(width: int) -> None:
         )
 
 
-def require_sample(size: int, some_rows: Matrix) -> None:
-    """Refuse a sample or sketch of `size` rows like these if it is beyond the limit."""
-    if size * _entries_per_row(some_rows) > MAX_ENTRIES:
+def require_entries(size: int, width: float, advice: str) -> None:
+    """Refuse a sample or sketch of `size` rows, each with so many entries, if too large."""
+    if size * width > MAX_ENTRIES:
         raise ValueError(
-            f"A sample or sketch of {size:,} rows and {some_rows.shape[1]:,} columns is "
-            f"beyond the limit of {MAX_ENTRIES:,} entries. Set a smaller sample_size or "
-            "sketch_size, raise eps, or use fewer columns."
+            f"A sample or sketch of {size:,} rows with {width:,.0f} entries each is beyond "
+            f"the limit of {MAX_ENTRIES:,} entries. {advice}"
         )
 
 
-def _entries_per_row(rows: Matrix) -> float:
+def entries_per_row(rows: Matrix) -> float:
     return max(rows.nnz / max(rows.shape[0], 1), 1) if is_sparse(rows) else rows.shape[1]

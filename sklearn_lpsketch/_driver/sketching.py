@@ -9,11 +9,13 @@ from .._rows.rows import Rows
 from .._sketch.embedding import embed, embed_densely
 from . import sizes
 
+SMALLER_SKETCH = "Set a smaller sketch_size."
+
 
 def sparse_sketch(rows: Rows, p: float, size: int, seed: int) -> Matrix:
     """Return the sparse embedding of the rows, which is sparse if they are."""
     some_rows = glance(rows).probe.stored_X
-    sizes.require_sample(size, some_rows)
+    sizes.require_entries(size, sizes.entries_per_row(some_rows), SMALLER_SKETCH)
     dense = not sizes.is_sparse_sketch_cheaper(size, some_rows, len(rows))
     sketch = embed(rows, p, size, seed, dense=dense)
     return _compress(sketch) if dense and sp.issparse(some_rows) else sketch
@@ -21,7 +23,7 @@ def sparse_sketch(rows: Rows, p: float, size: int, seed: int) -> Matrix:
 
 def dense_sketch(rows: Rows, p: float, size: int, seed: int) -> Array:
     """Return the dense embedding of the rows."""
-    sizes.require_sample(size, np.empty((0, rows.width)))
+    sizes.require_entries(size, rows.width, SMALLER_SKETCH)
     return embed_densely(rows, p, size, seed)
 
 

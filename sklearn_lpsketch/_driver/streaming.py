@@ -45,8 +45,10 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     size = plan.sample_size or sizes.final_sample_size(
         data.rows.width, plan.eps, plan.least_side
     )
-    sizes.require_sample(
-        min(size, len(chunk) + (held.n_rows if held else 0)), data.probe.stored_X
+    sizes.require_entries(
+        min(size, len(chunk) + (held.n_rows if held else 0)),
+        sizes.entries_per_row(data.probe.stored_X) + chunk.storage.n_targets,
+        "Set a smaller sample_size, or raise eps.",
     )
     seed = plan.sampling.seed_for(f"chunk after {held.n_rows if held else 0}")
     how = replace(plan.sampling, seed=seed, n_rounds=2, n_projections=_PROJECTIONS)

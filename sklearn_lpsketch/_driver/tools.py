@@ -1,7 +1,6 @@
 """The paper's other constructions, from the same stages as the regression."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -9,14 +8,12 @@ from .._rows.matrix import Array
 from .._rows.overview import Overview, standardise
 from .._rows.rows import Rows
 from .._sketch.conditioning import Ellipsoid
-from .._sketch.sampling import Sample, importance
+from .._sketch.sampling import Sample
 from . import sizes
+from .leverage import leverage
 from .plan import Sampling
 from .sampling import condition_rows, sample_subspace
 from .subspace import gather_whole, sketch_subspace, subspace_of
-
-# Gaussian columns for published scores: each is then off by about 18% at p = 2.
-_SCORE_PROJECTIONS = 64
 
 
 def embedding_sample(rows: Rows, size: int | None, eps: float, how: Sampling) -> Sample:
@@ -24,7 +21,9 @@ def embedding_sample(rows: Rows, size: int | None, eps: float, how: Sampling) ->
     sizes.require_width(rows.storage.shape[1])
     data = standardise(rows).reframe(y_in_span=rows.storage.n_targets > 0)
     size = size or sizes.embedding_sample_size(data.rows.width, eps)
-    sizes.require_sample(min(size, len(rows)), data.probe.stored_X)
+    row_entries = sizes.entries_per_row(data.probe.stored_X) + rows.storage.n_targets
+    advice = "Give the sampler a smaller sample_size or a larger eps."
+    sizes.require_entries(min(size, len(rows)), row_entries, advice)
     return sample_subspace(data, size, how)
 
 
@@ -36,14 +35,15 @@ def conditioner(rows: Rows, sketch_size: int | None, how: Sampling) -> Array:
     return data.rows.frame.basis.expand(ellipsoid.factor.inverse_factor())
 
 
-def leverage(rows: Rows, sketch_size: int | None, how: Sampling) -> Array:
-    """Return the rows' norms in a well-conditioned basis, scaled to sum to the rank."""
+def leverage_of_rows(
+    rows: Rows, sketch_size: int | None, eps: float, how: Sampling
+) -> Array:
+    """Return every row's leverage, starting from a well-conditioned basis."""
     data, ellipsoid = _condition(rows, sketch_size, how)
     if ellipsoid is None:
         return np.zeros(len(rows))
-    projection = ellipsoid.projection(_SCORE_PROJECTIONS, how.seed_for("projection"))
-    scores = data.rows.map("leverage", partial(importance, projection, how.p))
-    return scores * (data.rows.width / scores.sum())
+    whitening = ellipsoid.factor.inverse_factor()
+    return leverage(data.rows, whitening, how.p, eps, how.seed_for("projection"))
 
 
 def _condition(
@@ -57,12 +57,15 @@ def _condition(
         rows.width
     ) >= len(rows)
     if size >= len(rows) or is_second_round_whole:
-        sizes.require_sample(len(rows), data.probe.stored_X)
+        advice = "Set n_rounds=1 and a smaller sketch_size."
+        sizes.require_entries(
+            len(rows), sizes.entries_per_row(data.probe.stored_X), advice
+        )
         subspace = subspace_of(data, gather_whole(data.rows), how.p)
         if how.n_rounds == 2:
             how = replace(how, n_rounds=1, conditioning="rounding")
     else:
-        sizes.require_sample(size, np.empty((0, rows.width)))
+        sizes.require_entries(size, rows.width, "Set a smaller sketch_size.")
         subspace = sketch_subspace(data, how, size)
     data = data.reframe(basis=subspace.basis)
     return data, condition_rows(data, subspace, how) if data.rows.width else None
