@@ -7,7 +7,16 @@ import pytest
 
 import sklearn_lpsketch
 
-LAYERS = ["_api", "_driver", "_search", "_sketch", "_proof", "_solvers", "_rows"]
+LAYERS = [
+    "_api",
+    "_driver",
+    "_search",
+    "_sketch",
+    "_proof",
+    "_solvers",
+    "_rows",
+    "_kernels",
+]
 ROOT = Path(sklearn_lpsketch.__file__).parent
 
 
@@ -26,3 +35,10 @@ def test_a_layer_knows_only_those_below_it(layer):
     assert "numpy" in names
     assert not names & forbidden
     assert layer == "_rows" or "dask" not in names
+
+
+def test_only_the_proof_makes_results():
+    for path in ROOT.glob("*/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        called = {getattr(n.func, "id", "") for n in nodes if isinstance(n, ast.Call)}
+        assert path.name == "proof.py" or not called & {"Result", "Evaluation"}

@@ -153,4 +153,4 @@ def _column_sizes(matrix: Matrix, p: float) -> Array:
     if p == 1:
         return sums
     unit = power_of_two(sums)
-    return unit * column_sums(scale_columns(magnitudes, 1 / unit) ** p) ** (1 / p)
+    return unit * column_sums(absolute(scale_columns(magnitudes, 1 / unit), p)) ** (1 / p)

@@ -38,7 +38,7 @@ def lower_bound(
     other rows' part of g as its pull. `objective` is at least the optimum.
     """
     design, weight, residual = held.design, held.weight, held.y
-    dual = held.loss.feasible(dual, np.abs(residual).max(initial=0.0))
+    dual = held.loss.feasible(dual, 2 * np.abs(residual).max(initial=0.0))
     value = sums.dual_value + weight @ (dual * residual - held.loss.conjugate(dual))
     value -= 2 * sums.rounding + _SUM_ROUNDING * objective
     if not design.width:

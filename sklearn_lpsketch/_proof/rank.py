@@ -85,7 +85,9 @@ def _find_counterexamples(vectors: Matrix, block: Block) -> tuple[Array, Block]:
     lengths = np.diff(vectors.indptr)
     # A direction with one entry says that a column is empty.
     alone, together = np.flatnonzero(lengths == 1), np.flatnonzero(lengths > 1)
-    rows, which = matrix[:, vectors.indices[vectors.indptr[alone]]].nonzero()
+    entries = sp.coo_array(matrix[:, vectors.indices[vectors.indptr[alone]]])
+    entries.sum_duplicates()
+    rows, which = entries.nonzero()
     pairs = [np.array([rows, alone[which]])[:, is_counted[rows]]]
     for group in chunks(len(together), len(block) // 8, least=8):
         dense = vectors[:, together[group]].toarray()

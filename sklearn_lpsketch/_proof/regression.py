@@ -19,7 +19,7 @@ from .._solvers.design import Design
 from .rank import NullSpace
 
 # Limits that keep a penalty's rows finite. A weaker penalty leaves every bound true.
-_LARGEST_ENTRY, _LEAST_WEIGHT = 1e290, 1e-100
+_LARGEST_ENTRY, _LEAST_WEIGHT = 1e290, 1e-30
 
 
 @dataclass(frozen=True)

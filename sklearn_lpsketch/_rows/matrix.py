@@ -96,12 +96,14 @@ def scale_columns(matrix: Matrix, factor: Array) -> Matrix:
     return compressed(sp.csr_array, data, matrix.indices, matrix.indptr, matrix.shape)
 
 
-def absolute(matrix: Matrix) -> Matrix:
-    """Return absolute values. SciPy's ``abs`` would sort the caller's arrays."""
+def absolute(matrix: Matrix, power: float = 1) -> Matrix:
+    """Return ``abs(entry)**power``. SciPy's own functions would sort shared arrays."""
+    entries = np.abs(matrix.data if is_sparse(matrix) else matrix)
+    if power != 1:
+        entries **= power
     if not is_sparse(matrix):
-        return np.abs(matrix)
-    data = np.abs(matrix.data)
-    return compressed(sp.csr_array, data, matrix.indices, matrix.indptr, matrix.shape)
+        return entries
+    return compressed(sp.csr_array, entries, matrix.indices, matrix.indptr, matrix.shape)
 
 
 def stack_rows(parts: Sequence[Matrix]) -> Matrix:

@@ -51,7 +51,7 @@ def refine_quantile(
     state, start = begun
     here = yield from newton_steps(task, rows, start, state.curvature, size / _COVERAGE)
     state.coef, state.curvature = here.coef, here.curvature
-    state.size = min(max(_COVERAGE * here.n_misplaced, least_size), size)
+    state.size = min(size, max(_COVERAGE * here.n_misplaced, least_size))
 
     n_rounds = 0
     while task.passes_left > 1:

@@ -67,7 +67,7 @@ def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
     kept, mixed, _ = separate(scaled, np.flatnonzero(is_used))
     vectors, cancellation = mixed.vectors, np.zeros(0)
     if vectors.size:
-        lengths = np.sqrt(column_sums(scaled * scaled))
+        lengths = np.sqrt(column_sums(absolute(scaled, 2)))
         terms = np.abs(vectors) * lengths[:, None]
         rest = np.linalg.norm(_product(scaled, vectors), axis=0)
         rest = np.maximum(rest, MACHINE_EPS * terms.sum(axis=0))

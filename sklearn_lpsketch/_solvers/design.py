@@ -8,7 +8,7 @@ from .._rows.matrix import (
     Array,
     Matrix,
     absolute,
-    is_sparse,
+    column_sums,
     squared_row_norms,
     take_rows,
     transpose,
@@ -47,10 +47,7 @@ class Design:
     def column_squares(self, weight: Array) -> Array:
         """Return the diagonal of `gram`."""
         rows = np.flatnonzero(weight)
-        squares = take_rows(self.matrix, rows)
-        entries = squares.data if is_sparse(squares) else squares
-        entries *= entries
-        return kernels.multiply_transposed([squares], weight[rows])
+        return column_sums(absolute(take_rows(self.matrix, rows), 2), weight[rows])
 
     def gram(self, weight: Array) -> Array:
         """Return ``A.T @ diag(weight) @ A``."""

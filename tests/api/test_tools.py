@@ -166,3 +166,27 @@ def test_bad_arguments(call, cause):
 
 def test_a_tiny_eps_keeps_every_row():
     assert lp.LpRowSampler(eps=1e-200).fit(np.eye(3)).sample_size_ == 3
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2])
+def test_independent_rows_each_have_leverage_1(p, rng):
+    assert_allclose(lp.leverage_scores(rng.normal(size=(80, 230)), p, random_state=0), 1)
+
+
+@pytest.mark.parametrize(
+    ("p", "eps"), [(1, 0.1), (1, 0.01), (1.5, 0.1), (2, 0.1), (2, 50)]
+)
+def test_eps_holds_for_every_rows_leverage(p, eps):
+    A = claims.heavy_rows(4_000, 90)
+    ratio = lp.leverage_scores(A, p, eps=eps, random_state=0) / claims.lewis_weights(A, p)
+    assert np.abs(np.log(ratio)).max() <= np.log1p(eps)
+
+
+@pytest.mark.parametrize(("rank", "n_seeds"), [(3, 100), (15, 5)])
+def test_low_rank_mends_heavy_rows_that_collide(rank, n_seeds, rng):
+    X = 1e-3 * rng.normal(size=(600, 300))
+    X[np.arange(rank), np.arange(rank)] = 1e3
+    best = np.linalg.norm(np.linalg.svd(X, compute_uv=False)[rank:])
+    for seed in range(n_seeds):
+        U, s, Vt = lp.low_rank_approximation(X, rank, eps=0.3, random_state=seed)
+        assert np.linalg.norm(X - U * s @ Vt) <= 1.3 * best

@@ -1,18 +1,19 @@
 """The bound is true whatever happens before it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 import workloads
+from audit import audit
+from hard_tables import Case, generated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_certified, make_model, objective, optimum
 from sklearn.exceptions import ConvergenceWarning
-from sklearn_lpsketch._proof.certificate import certify
 
-from sklearn_lpsketch._driver import subspace
-from sklearn_lpsketch._solvers.loss import Loss
-from sklearn_lpsketch._solvers.problem import Design, Problem, Solution
+from sklearn_lpsketch._proof import proof
 
 
 @st.composite
@@ -97,46 +98,21 @@ def test_small_workloads(name, small_blocks):
             assert model.sample_size_ < len(y) / 3
 
 
-@pytest.mark.parametrize("loss", [1, 1.5, 2, ("quantile", 0.8)], ids=str)
-def test_a_sketch_that_loses_a_direction_is_repaired(loss, tall, monkeypatch):
-    embed = subspace.embed
-    monkeypatch.setattr(
-        subspace, "embed", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1]
-    )
-    model = make_model(loss).fit(tall[0] * [1, 1e-30, 1, 1], tall[1])
-    assert model.rank_ == 5
-    assert_certified(model, optimum(loss, *tall)[0])
+@pytest.mark.parametrize("number", range(60))
+def test_a_slice_of_the_audit(number):
+    assert audit(generated(number), n_seeds=2).faults == []
 
 
-@pytest.mark.parametrize("loss", [1, 1.5, ("quantile", 0.8)], ids=str)
-def test_a_biased_sample_cannot_make_the_bound_false(loss, tall, monkeypatch):
-    sample_rows = subspace.sample_rows
+def test_the_audit_notices_a_false_bound(monkeypatch):
+    result = proof.Proof.result
 
-    def only_high_targets(*arguments):
-        sample = sample_rows(*arguments)
-        high = np.flatnonzero(sample.block.y[:, 0] > 0.5)
-        return type(sample)(sample.block.take(high), sample.inflation[high])
+    def flattered(*arguments):
+        true = result(*arguments)
+        return replace(true, lower_bound=true.lower_bound * (1 + 1e-8))
 
-    monkeypatch.setattr(subspace, "sample_rows", only_high_targets)
-    assert_certified(make_model(loss).fit(*tall), optimum(loss, *tall)[0])
-
-
-@pytest.mark.parametrize("p", [1, 1.01, 1.5])
-def test_any_dual_gives_a_true_bound(p, tall, rng):
-    A, y = np.c_[np.ones(300), tall[0][:300]], tall[1][:300]
-    problem = Problem(Design(A), y, np.ones(300), Loss(p))
-    value = objective(p, y) ** p / p
-    for dual in (np.sign(y), 5 * y, rng.uniform(-1, 1, 300)):
-        certificate = certify(problem, Solution(np.zeros(5), dual), value)
-        bound = value - certificate.excess(np.zeros(5)) - certificate.charge
-        assert bound <= optimum(p, A[:, 1:], y)[0] ** p / p
-
-
-def test_a_band_that_misses_a_direction_proves_nothing():
-    design = Design(np.c_[np.ones(4), np.zeros(4)])
-    problem = Problem(design, np.arange(4.0), np.ones(4), Loss(), pull=np.array([0, 3.0]))
-    solution = Solution(np.zeros(2), np.array([-1.0, -1, 1, 1]))
-    assert certify(problem, solution, 10.0).charge == np.inf
+    monkeypatch.setattr(proof.Proof, "result", flattered)
+    X = np.random.default_rng(0).standard_normal((100, 3))
+    assert "is above the loss" in audit(Case("", X[:, 1:], X[:, 0], p=1.5)).faults[-1]
 
 
 @pytest.mark.parametrize("loss", [1, 1.5], ids=str)

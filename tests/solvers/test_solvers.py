@@ -1,0 +1,33 @@
+"""Problems in memory, against HiGHS and SciPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from oracles import objective, optimum
+
+from sklearn_lpsketch._search.refinement import exact_accuracy
+from sklearn_lpsketch._solvers.design import Design
+from sklearn_lpsketch._solvers.interior_point import EXACT, solve_interior_point
+from sklearn_lpsketch._solvers.loss import Loss
+from sklearn_lpsketch._solvers.problem import Problem
+from sklearn_lpsketch._solvers.reduced import solve
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("p", [1, 1.1, 1.5, 2])
+def test_the_reduced_solver(p, kind, tall, rng):
+    A, y, weight = tall[0][:401], tall[1][:401], rng.random(401)
+    problem = Problem(Design(kind(A)), y, weight, Loss(p))
+    solution = solve(problem, exact_accuracy(p))
+    best = optimum(p, A, y, weight, intercept=False)[0]
+    assert objective(p, y - A @ solution.coef, weight) == pytest.approx(best, rel=1e-10)
+    assert_allclose(problem.infeasibility(solution.dual), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize(("pull", "median"), [(0, 2), (2, 3), (-4, 0), (5.5, None)])
+def test_a_pull_moves_the_median_until_the_problem_is_unbounded(pull, median):
+    ones = np.ones(5)
+    problem = Problem(Design(ones[:, None]), np.arange(5.0), ones, Loss(), np.r_[pull])
+    solution = solve_interior_point(problem, np.zeros(1), EXACT)
+    assert solution is None if median is None else solution.coef == pytest.approx(median)
