@@ -33,6 +33,7 @@ from .faint import without_idle_directions
 from .model import Model, make_model
 from .plan import Plan
 from .sampling import condition_rows, draw_sample, sample_subspace
+from .shortcut import sample_from_thin_sketch
 from .subspace import Subspace, find_subspace, gather_whole, sketch_subspace, subspace_of
 from .tasks import make_tasks, solve_tasks
 
@@ -42,42 +43,51 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
     sizes.require_width(rows.width)
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
-    size = plan.sample_size or _automatic_size(data.rows, plan)
+    size = plan.sample_size or _automatic_size(data, plan)
     row_entries = sizes.entries_per_row(data.probe.stored_X)
     advice = "Set a smaller sample_size, or use fewer columns."
     sizes.require_entries(min(size, len(rows)), row_entries, advice)
+    sample: Sample | None = None
     if size >= len(rows):
         sample = gather_whole(data.rows)
         subspace = subspace_of(data, sample, plan.p, plan.alpha)
-        route = lambda subspace: _solve_sample(data, subspace, sample, plan)  # noqa: E731
     elif plan.certify:
         plan = replace(plan, sampling=replace(plan.sampling, is_tamed=True))
-        subspace = sketch_subspace(data, plan.sampling, alpha=plan.alpha)
-        route = lambda subspace: _sample_and_refine(data, subspace, size, plan)  # noqa: E731
+        found = sample_from_thin_sketch(data, size, plan)
+        subspace, sample = found or (
+            sketch_subspace(data, plan.sampling, None, plan.alpha),
+            None,
+        )
     elif plan.p == 2:
         return _sketch_and_solve(data, size, plan)
     else:  # the paper's Algorithm 1, which samples for the span of [X y]
         sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
         sample = sample.seen_through(data.rows.frame)
         subspace = subspace_of(data, sample, plan.p, plan.alpha)
-        route = lambda subspace: _solve_sample(data, subspace, sample, plan)  # noqa: E731
     if not subspace.basis.rank:
-        return make_model(
-            _fit_nothing(data, subspace, plan), subspace, data.probe, len(rows), plan
-        )
-    tasks, sample = route(subspace)
+        tasks = _fit_nothing(data, subspace, plan)
+        return make_model(tasks, subspace, data.probe, len(rows), plan)
+
+    def fit_within(subspace: Subspace) -> tuple[list[Task], Sample]:
+        if sample is not None and (size >= len(rows) or not plan.certify):
+            return _solve_sample(data, subspace, sample, plan)
+        return _sample_and_refine(data, subspace, sample, size, plan)
+
+    tasks, used = fit_within(subspace)
     if subspace.basis.is_faint.any():
-        without_idle_directions(tasks, subspace, lambda smaller: route(smaller)[0])
-    is_all = plan.p == 2 and plan.certify
-    return make_model(
-        tasks, subspace, sample.block, len(rows) if is_all else len(sample.block), plan
-    )
+        without_idle_directions(tasks, subspace, lambda smaller: fit_within(smaller)[0])
+    n_used = len(rows) if plan.p == 2 and plan.certify else len(used.block)
+    return make_model(tasks, subspace, used.block, n_used, plan)
 
 
-def _automatic_size(rows: Rows, plan: Plan) -> int:
+def _automatic_size(data: Overview, plan: Plan) -> int:
+    rows = data.rows
     width = rows.width + rows.storage.n_targets
     if plan.certify:
-        size = sizes.starting_sample_size(rows.width, len(rows), plan.least_side)
+        nonzeros = sizes.nonzeros_per_row(data.probe.stored_X)
+        size = sizes.starting_sample_size(
+            rows.width, len(rows), nonzeros, plan.least_side
+        )
         if sizes.WORTH_SAMPLING * size >= len(rows):
             return len(rows)
         return sizes.spanning_sample_size(rows.width) if plan.p == 2 else size
@@ -94,12 +104,13 @@ def _set_up(
 
 
 def _sample_and_refine(
-    data: Overview, subspace: Subspace, size: int, plan: Plan
+    data: Overview, subspace: Subspace, sample: Sample | None, size: int, plan: Plan
 ) -> tuple[list[Task], Sample]:
     """Condition, sample and solve, and then refine on all the rows."""
     regression, tasks = _set_up(data, subspace, plan)
-    ellipsoid = condition_rows(regression.data, subspace, plan.sampling)
-    sample = draw_sample(regression.data, subspace, ellipsoid, size, plan.sampling)
+    if sample is None:
+        ellipsoid = condition_rows(regression.data, subspace, plan.sampling)
+        sample = draw_sample(regression.data, subspace, ellipsoid, size, plan.sampling)
     rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
     width = rows.design.width
     if plan.p == 2:

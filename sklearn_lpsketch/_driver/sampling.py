@@ -8,7 +8,7 @@ from .._rows import random
 from .._rows.gram import gram
 from .._rows.matrix import Matrix, stack_rows
 from .._rows.overview import Overview
-from .._sketch.conditioning import Ellipsoid, condition
+from .._sketch.conditioning import Ellipsoid, condition, condition_roughly
 from .._sketch.sampling import Sample, sample_rows, select_rows
 from .._solvers.cholesky import Cholesky
 from .._solvers.design import Design
@@ -26,7 +26,12 @@ def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipso
 
     `data` is in the subspace's coordinates.
     """
-    ellipsoid = condition(subspace.sketch, how.p, how.conditioning)
+    if how.is_tamed and how.conditioning == "rounding" and how.p < 2:
+        ellipsoid = condition_roughly(
+            subspace.sketch, how.p, how.seed_for("conditioning")
+        )
+    else:
+        ellipsoid = condition(subspace.sketch, how.p, how.conditioning)
     if how.n_rounds == 1:
         return ellipsoid
     size = sizes.first_round_size(data.rows.width)

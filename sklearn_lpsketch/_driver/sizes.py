@@ -2,7 +2,9 @@
 
 import math
 
-from .._rows.matrix import Matrix, is_sparse
+import numpy as np
+
+from .._rows.matrix import Matrix, is_sparse, to_dense
 
 MAX_COLUMNS = 10_000
 # The most entries of any sketch or sample: 4 GB.
@@ -11,6 +13,9 @@ MAX_ENTRIES = 500_000_000
 WORTH_SAMPLING = 3
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
+# A sampled row costs about as much as this many rows of a pass, and its share of the
+# solver's vectors as much as this many entries.
+_PASS_ROWS, _ROW_OVERHEAD = 30, 12
 
 
 def sketch_size(width: int) -> int:
@@ -43,16 +48,19 @@ def embedding_sample_size(width: int, eps: float) -> int:
     return math.ceil(12 * width * math.log(width + 3) / eps**2)
 
 
-def starting_sample_size(width: int, n_rows: int, least_side: float) -> int:
+def starting_sample_size(
+    width: int, n_rows: int, nonzeros: float, least_side: float
+) -> int:
     """Rows of the sample that refinement starts from.
 
     It balances the cost of the small solves against that of passes, and stops growing
-    with `n_rows` at 150 rows a column. Extreme quantiles need more.
+    with `n_rows` at the entries of 150 full rows a column. Extreme quantiles need more.
     """
-    per_column = min(max(1.2 * math.sqrt(n_rows / width), 30), 150)
-    return math.ceil(
-        max(per_column * width, 2000) * min((least_side * (2 - least_side)) ** -0.5, 4)
-    )
+    size = min(max(1.2 * math.sqrt(n_rows / width), 30), 150) * width
+    # A row with few nonzeros costs the solver little, whatever the width.
+    cheap = min(n_rows / _PASS_ROWS, 150 * width**2 / (nonzeros + _ROW_OVERHEAD))
+    extreme = min((least_side * (2 - least_side)) ** -0.5, 4)
+    return math.ceil(max(size, cheap, 2000) * extreme)
 
 
 def working_set_sizes(width: int, sample_size: int) -> tuple[int, int]:
@@ -123,3 +131,8 @@ def require_entries(size: int, width: float, advice: str) -> None:
 
 def entries_per_row(rows: Matrix) -> float:
     return max(rows.nnz / max(rows.shape[0], 1), 1) if is_sparse(rows) else rows.shape[1]
+
+
+def nonzeros_per_row(rows: Matrix) -> float:
+    """Count values, not stored entries, so that a size does not depend on the storage."""
+    return np.count_nonzero(to_dense(rows)) / max(rows.shape[0], 1)

@@ -2,7 +2,7 @@
 # Each function is documented at its NumPy reference, in the `.py` file of the same name.
 
 cimport cython
-from libc.math cimport copysign, fabs, fma, pow, sqrt
+from libc.math cimport INFINITY, copysign, fabs, fma, pow, sqrt
 from libc.stdint cimport (
     int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
@@ -23,6 +23,7 @@ cdef extern from "simd.h" nogil:
     vec vfma(vec, vec, vec)
     vec vmin(vec, vec)
     vec vmax(vec, vec)
+    vec vfirst(vec, long)
     double vsum(vec)
     double lane(vec, int)
     void prefetch(const void*)

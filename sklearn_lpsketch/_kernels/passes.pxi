@@ -203,7 +203,7 @@ def sample(parts, rows, projection, double p, uint64_t seed, double threshold):
             weigh(response.free_weight, score, count, score)
             tile_uniform(seed, response.first + start, count, priority)
             for i in range(count):
-                priority[i] = score[i] / priority[i]
+                priority[i] = score[i] / priority[i] if score[i] == score[i] else INFINITY
             chosen.add_above(threshold, start, count, priority, score, score)
             start += count
     return chosen.finish()

@@ -25,9 +25,12 @@ def sample(
     """Pick the free rows whose score, over a uniform draw, exceeds `threshold`.
 
     The score is ``weight * norm(offset + x @ slopes)**p``, and is the second number.
+    A score of NaN has infinite priority.
     """
     score = _weigh(_weights(rows)[1], squared_norms(parts, projection) ** (p / 2))
-    return _pick(threshold, score / _uniform(seed, rows), score, score)
+    priority = score / _uniform(seed, rows)
+    priority[np.isnan(priority)] = np.inf
+    return _pick(threshold, priority, score, score)
 
 
 def screen(

@@ -56,6 +56,19 @@ static inline vec vload(const double *from) {
 
 static inline void vstore(double *to, vec v) { memcpy(to, &v, sizeof v); }
 
+/* Return v with all but its first `count` lanes set to zero, even if they hold NaN. */
+static inline vec vfirst(vec v, long count) {
+#if LANES == 4
+    return _mm256_and_pd(
+        v, _mm256_castsi256_pd(_mm256_cmpgt_epi64(_mm256_set1_epi64x(count),
+                                                  _mm256_setr_epi64x(0, 1, 2, 3))));
+#elif LANES == 2
+    return (vec){count > 0 ? v[0] : 0, count > 1 ? v[1] : 0};
+#else
+    return count > 0 ? v : 0;
+#endif
+}
+
 static inline double vsum(vec v) {
 #if LANES == 4
     __m128d pair = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));

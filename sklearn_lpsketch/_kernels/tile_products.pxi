@@ -118,8 +118,19 @@ cdef void multiply_sparse(
     cdef const void* data = part.runs.data
     cdef const void* indices = part.indices
     cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
-    cdef intp i, e
+    cdef intp i, e, k, first = part.bounds[0]
     cdef double total
+    cdef double* terms = part.buffer - first
+    cdef vec sums
+    if part.is_ragged:
+        for e in range(first, part.bounds[count]):
+            terms[e] = value_at(data, is_single, e) * v[index_at(indices, is_wide, e)]
+        for i in range(count):
+            e, sums = part.bounds[i], vfill(0)
+            for k in range(SHORT_ROW // LANES):
+                sums += vfirst(vload(terms + e + k * LANES), part.bounds[i + 1] - e - k * LANES)
+            out[i] += vsum(sums)
+        return
     for i in range(count):
         total = 0
         for e in range(part.bounds[i], part.bounds[i + 1]):
@@ -204,22 +215,35 @@ cdef void accumulate_rows(
         i += 1
 
 
-cdef void accumulate_sparse(
+cdef inline void accumulate_sparse(
     Part* part, intp count, const double* u, double* out, const double* c,
     double* squares,
 ) noexcept nogil:
     cdef const void* data = part.runs.data
     cdef const void* indices = part.indices
     cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
-    cdef intp i, j, e
-    cdef double a, factor, square_factor
-    for i in range(count):
-        factor, square_factor = u[i], c[i] if c != NULL else 0
-        for e in range(part.bounds[i], part.bounds[i + 1]):
-            a, j = value_at(data, is_single, e), index_at(indices, is_wide, e)
-            out[j] += a * factor
+    cdef double* factors = part.buffer - part.bounds[0]
+    cdef double* square_factors = factors + (MAX_TILE + 1) * SHORT_ROW
+    cdef intp i, j, k, e
+    cdef double a
+    if not part.is_ragged:
+        for i in range(count):
+            for e in range(part.bounds[i], part.bounds[i + 1]):
+                a, j = value_at(data, is_single, e), index_at(indices, is_wide, e)
+                out[j] += a * u[i]
+                if c != NULL:
+                    squares[j] += a * a * c[i]
+        return
+    for i in range(count):  # give each entry its row's factor; the next row trims it
+        for k in range(SHORT_ROW // LANES):
+            vstore(factors + part.bounds[i] + k * LANES, vfill(u[i]))
             if c != NULL:
-                squares[j] += a * a * square_factor
+                vstore(square_factors + part.bounds[i] + k * LANES, vfill(c[i]))
+    for e in range(part.bounds[0], part.bounds[count]):
+        a, j = value_at(data, is_single, e), index_at(indices, is_wide, e)
+        out[j] += a * factors[e]
+        if c != NULL:
+            squares[j] += a * a * square_factors[e]
 
 
 # out = the squared length of each row of offset + tile @ projection
@@ -231,13 +255,19 @@ cdef void tile_squared_norms(
     cdef Part* part
     cdef intp i, k
     cdef vec x, total
+    if tiles.n_parts == 1 and tiles.parts.layout == SPARSE:
+        project_sparse(tiles.parts, count, projection, offset, 0, NULL, out)
+        return
     for i in range(count):
         for k in range(PROBES // LANES):
             vstore(products + i * PROBES + k * LANES, vload(offset + k * LANES))
     for k in range(tiles.n_parts):
         part = &tiles.parts[k]
         if part.layout == SPARSE:
-            project_sparse(part, count, projection + part.first * PROBES, products)
+            project_sparse(
+                part, count, projection + part.first * PROBES, products, PROBES, products,
+                NULL,
+            )
         elif part.layout == ROW_MAJOR:
             project_rows(part, count, projection + part.first * PROBES, products)
         else:
@@ -308,9 +338,11 @@ cdef void project_columns(
             )
 
 
-cdef void project_sparse(
-    Part* part, intp count, const double* projection, double* products
+cdef inline void project_sparse(
+    Part* part, intp count, const double* projection, const double* first, intp step,
+    double* products, double* squares,
 ) noexcept nogil:
+    """Start row i from ``first + i * step``. Write its products, or else their square."""
     cdef const void* data = part.runs.data
     cdef const void* indices = part.indices
     cdef bint is_single = part.runs.kind == F4, is_wide = part.is_wide
@@ -320,11 +352,16 @@ cdef void project_sparse(
     cdef intp i, e, k
     for i in range(count):
         for k in range(PROBES // LANES):
-            sums[k] = vload(products + i * PROBES + k * LANES)
+            sums[k] = vload(first + i * step + k * LANES)
         for e in range(part.bounds[i], part.bounds[i + 1]):
             x = vfill(value_at(data, is_single, e))
             row = projection + index_at(indices, is_wide, e) * PROBES
             for k in range(PROBES // LANES):
                 sums[k] = vfma(x, vload(row + k * LANES), sums[k])
+        x = vfill(0)
         for k in range(PROBES // LANES):
-            vstore(products + i * PROBES + k * LANES, sums[k])
+            if products != NULL:
+                vstore(products + i * PROBES + k * LANES, sums[k])
+            x = vfma(sums[k], sums[k], x)
+        if products == NULL:
+            squares[i] = vsum(x)

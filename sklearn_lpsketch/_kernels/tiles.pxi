@@ -6,6 +6,9 @@ cdef enum:
     TILE_ENTRIES = 3072  # of a row-major tile: it stays in the first-level cache
     COLUMN_TILE_ENTRIES = 16384  # column-major: longer runs, in the second level
     CACHE_LINE = 64
+    # Loops over short rows of varying length are mostly mispredicted branches. Such a tile
+    # is handled as one run of entries, with this many slots of vector work for each row.
+    SHORT_ROW = 8
 
 cdef enum Layout:
     ROW_MAJOR, COLUMN_MAJOR, SPARSE
@@ -39,6 +42,7 @@ cdef struct Part:
     intp step
     const double** columns
     intp* bounds
+    bint is_ragged  # whether its rows are short, and of many lengths
     # The part of the next tile that is still to be prefetched.
     const char* ahead
     const char* ahead_end
@@ -140,6 +144,7 @@ cdef class Tiles:
         self.owners += [indices, indptr]
         part.layout, part.indices, part.indptr = SPARSE, address(indices), address(indptr)
         part.bounds = <intp*>allocate(MAX_TILE, sizeof(intp))
+        part.buffer = <double*>allocate(2 * (MAX_TILE + 1) * SHORT_ROW, sizeof(double))
 
     cdef open_array(self, Part* part, array):
         array = self.describe(part.runs, array, 1)
@@ -241,14 +246,27 @@ cdef inline bint is_plain(Run* run) noexcept nogil:
     return run.kind == F8 and run.stride == sizeof(double)
 
 
+cdef void load_bounds(Part* part, intp start, intp count) noexcept nogil:
+    cdef const void* indptr = part.indptr
+    cdef bint is_wide = part.is_wide
+    cdef intp* bounds = part.bounds
+    cdef intp i, has_long_row = 0, n_changes = 0
+    for i in range(count + 1):
+        bounds[i] = index_at(indptr, is_wide, start + i)
+    for i in range(count):
+        has_long_row |= bounds[i + 1] - bounds[i] > SHORT_ROW
+    for i in range(1, count):
+        n_changes += bounds[i + 1] - bounds[i] != bounds[i] - bounds[i - 1]
+    part.is_ragged = not has_long_row and 5 * n_changes > count
+
+
 cdef void load_tile(Part* part, intp start, intp count) noexcept nogil:
     cdef intp i, j
     cdef Run* run = part.runs
     part.next_start = start + count
     part.next_count = min(count, part.n_rows - part.next_start)
     if part.layout == SPARSE:
-        for i in range(count + 1):
-            part.bounds[i] = index_at(part.indptr, part.is_wide, start + i)
+        load_bounds(part, start, count)
     elif part.layout == COLUMN_MAJOR:
         for j in range(part.width):
             run = &part.runs[j]

@@ -15,7 +15,7 @@ from .._solvers.loss import Loss
 
 # A block's residuals are computed again, in twice the precision, unless their rounding
 # is certain to be below this share of its loss.
-_PLAIN_ROUNDING = 1e-11
+_PLAIN_ROUNDING = 4e-11
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ class Proof:
         """Make a pass that finds the objective of `coef`, and sums the `duals`."""
         coef = np.array(coef, dtype=np.float64)
         coef.flags.writeable = False
-        duals = replace(duals, held=np.unique(duals.held).astype(np.int64))
+        held = np.sort(duals.held).astype(np.int64)
+        duals = replace(duals, held=held[np.diff(held, prepend=-1) > 0])
         sums = yield evaluation_pass(self.loss, self.target, coef, duals)
         objective, penalty = sums.loss, self.regression.penalty
         if penalty is not None:

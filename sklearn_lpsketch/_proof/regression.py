@@ -12,14 +12,17 @@ import scipy.sparse as sp
 
 from .._rows.block import Block
 from .._rows.frame import Basis
-from .._rows.matrix import Array, Matrix, scale_rows, stack_rows
+from .._rows.matrix import Array, Matrix, scale_rows
 from .._rows.overview import Overview
 from .._rows.rows import Rows
 from .._solvers.design import Design
+from .._solvers.stored_design import StoredDesign
 from .rank import NullSpace
 
 # Limits that keep a penalty's rows finite. A weaker penalty leaves every bound true.
 _LARGEST_ENTRY, _LEAST_WEIGHT = 1e290, 1e-30
+# With fewer entries than this, forming a matrix costs less than the calls that it saves.
+_SMALL_DESIGN = 50_000
 
 
 @dataclass(frozen=True)
@@ -74,18 +77,20 @@ class Regression:
         self.rows: Rows = self.data.rows
         self.basis, self.null, self.penalty = basis, null, penalty
         self.n_penalty_rows = 0 if penalty is None else len(penalty.columns)
-        self._penalty_rows = penalty and basis.apply(penalty.matrix(null))
+        self._penalty_rows = Design(
+            basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank))
+        )
         # A bound needs independent working columns, which span everything if so many.
         needed = basis.width - (0 if penalty else len(null.dropped))
         self.spans_every_direction = basis.rank == needed
 
     def design(self, block: Block) -> tuple[Design, Array]:
         """Return a block's working rows followed by the penalty's, and their weights."""
-        matrix, weight = block.matrix(), block.weight
+        design, weight = StoredDesign(block, self._penalty_rows), block.weight
         if self.penalty is not None:
-            matrix = stack_rows([matrix, self._penalty_rows])
             weight = np.concatenate([weight, self.penalty.weight])
-        return Design(matrix), weight
+        is_small = len(block) * design.width < _SMALL_DESIGN
+        return design.formed() if is_small else design, weight
 
     def penalty_residual(self, coef: Array) -> Array:
         """Return the residuals of the penalty's rows, at coefficients over `y_scale`."""

@@ -21,6 +21,7 @@ from .matrix import (
     stack_columns,
     stack_rows,
     take_rows,
+    transpose,
     with_ones,
 )
 
@@ -164,8 +165,11 @@ class Block:
 
     def transposed_dot(self, values: Array) -> Array:
         """Return ``A.T @ values``."""
-        sums = kernels.multiply_transposed(self.parts, values)
-        return self.lower(np.concatenate([[values.sum()], sums]))
+        if values.ndim == 1:
+            sums = [kernels.multiply_transposed(self.parts, values)]
+        else:
+            sums = [transpose(as_float64(part)) @ values for part in self.parts]
+        return self.lower(np.concatenate([[np.ones(len(values)) @ values], *sums]))
 
     def squared_norms(self, projection: Array) -> Array:
         """Return the squared length of each row of ``A @ projection``."""
@@ -188,7 +192,9 @@ class Block:
         matrix = stack_columns([as_float64(part) for part in self.stored_parts])
         if self.frame.intercept:
             matrix = with_ones(matrix)
-        return matrix if self.frame.basis is None else self.frame.basis.apply(matrix)
+        if self.frame.basis is None:
+            return matrix
+        return self.frame.basis.apply(matrix, may_overwrite=self.frame.intercept)
 
     def locate(self, index: Array) -> Array:
         """Return where in this block the rows with these sorted indices are."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._kernels import kernels
-from .matrix import Array, Matrix, scale_columns, stack_columns
+from .matrix import Array, Matrix, is_sparse, scale_columns, stack_columns
 
 # Columns whose scale is beyond this, either way, cannot be squared as they are stored.
 _SQUARABLE = 1e100
@@ -65,9 +65,12 @@ class Basis:
         full[self.kept] += (coef[:split].T * self.scale).T
         return full
 
-    def apply(self, matrix: Matrix) -> Matrix:
+    def apply(self, matrix: Matrix, may_overwrite: bool = False) -> Matrix:
         """Return ``matrix @ T``."""
         is_whole = len(self.kept) == self.width
+        if is_whole and may_overwrite and not is_sparse(matrix):
+            matrix *= self.scale
+            return matrix
         plain = scale_columns(matrix if is_whole else matrix[:, self.kept], self.scale)
         if not self.mixed.size:
             return plain

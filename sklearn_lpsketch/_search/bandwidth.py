@@ -11,8 +11,11 @@ from .._solvers.problem import Problem
 from .curvature import Curvature
 from .working_set import WorkingSet
 
-# Estimates for identical rows differ by about this factor from their median, by chance.
-_CHANCE_SPREAD = 2.6
+# Estimates for identical rows exceed their mean by up to this factor, by chance, and
+# fall short by up to its cube.
+_CHANCE_SPREAD = 2.8
+# Every direction counts as having this many average directions' rows more than it has.
+_RARE_BONUS = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,27 @@ class Bandwidth:
         widths = self.of(sample)[: len(sample.block)]
         if not len(widths):
             return self
-        places = [len(widths) // 2, len(widths) * 999 // 1000]
-        usual, high = np.partition(widths, places)[places]
-        return Bandwidth(None, float(usual)) if high < _CHANCE_SPREAD * usual else self
+        usual = float(np.mean(widths))
+        is_alike = (
+            usual / _CHANCE_SPREAD**3 < widths.min()
+            and widths.max() < _CHANCE_SPREAD * usual
+        )
+        return Bandwidth(None, usual) if is_alike else self
+
+
+def error_shape(rows: WorkingSet, curvature: Curvature, is_first: bool) -> Bandwidth:
+    """Return bandwidths in proportion to the error that a step leaves at each row.
+
+    Part of it is like the standard error: a direction that m rows share gets a multiple
+    of ``sqrt(m)`` rows. At first, as much again is like the sample's own error.
+    """
+    inverse, design = rows.inverse_probability, rows.design
+    bonus = _RARE_BONUS * inverse.sum() / design.width
+    variance = inverse + bonus * curvature.leverage
+    if is_first:
+        own = inverse * (inverse - 1)
+        variance += own * (inverse.sum() / max(own.sum(), 1.0))
+    return Bandwidth(curvature.response(design, np.sqrt(variance)))
 
 
 def scale_for_count(

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._rows.block import Block, join
 from .._rows.matrix import Array
 from .._solvers.problem import Problem
 from .task import Task
@@ -51,12 +52,24 @@ class LocalModel:
             self.sampled, pull=self.pull_without(self.rows.inverse_probability)
         )
 
-    def relaxation(self, is_held: Array) -> tuple[WorkingSet, Problem]:
-        """Replace all rows but these by their tangents, which lie below their losses."""
-        held = self.rows if is_held.all() else self.rows.take(np.flatnonzero(is_held))
-        return held, self.task.problem(held, self.pull_without(1.0 * is_held))
+    def including(self, block: Block, slope: Array) -> "LocalModel":
+        """Return the model with more rows, which the pass summed with these slopes."""
+        is_new = ~np.isin(block.index, self.rows.block.index)
+        block, slope = block.take(np.flatnonzero(is_new)), slope[is_new]
+        inverse = np.r_[
+            np.ones(len(block)), self.rows.inverse_probability[: len(self.rows.block)]
+        ]
+        rows = WorkingSet.of(
+            self.task.regression, join([block, self.rows.block]), inverse
+        )
+        return replace(
+            LocalModel.at(self.task, rows, self.coef, self.summed_pull),
+            slope=np.concatenate([slope, self.slope]),
+            is_summed=np.concatenate([np.ones(len(block), bool), self.is_summed]),
+        )
 
-    def crossings(self, residual: Array, is_counted: Array) -> float:
-        """Estimate how many rows like the counted ones have changed side at `residual`."""
-        has_crossed = (residual * self.slope < 0) & is_counted
-        return float(self.rows.inverse_probability @ has_crossed)
+    def crossings(self, residual: Array) -> tuple[float, float]:
+        """Estimate how many rows have changed side at `residual`: inside, and outside."""
+        has_crossed = residual * self.slope < 0
+        inside = np.count_nonzero(has_crossed)
+        return float(inside), float(self.rows.inverse_probability @ has_crossed) - inside

@@ -25,7 +25,7 @@ from .working_set import WorkingSet
 _MAX_STEPS = 4
 # The Hessian is summed over this share of the rows that a step is expected to take
 # through zero, and over at least this many for each column.
-_WINDOW_SHARE, _LEAST_WINDOW = 1.3, 60
+_WINDOW_SHARE, _LEAST_WINDOW = 1.3, 120
 # The old Hessian's share in the new one, for directions in which a pass saw few rows.
 _OLD_SHARE = 0.1
 
@@ -45,10 +45,26 @@ class _Sums(NamedTuple):
     hessian: Array
 
 
+def left_after_step(n_crossed: float, width: int) -> float:
+    """Return how many rows a Newton step leaves misplaced, if so many change side in it.
+
+    In each direction, chance makes the count differ from its mean by about its root.
+    """
+    return 1.1 * (n_crossed * width) ** 0.5
+
+
 def newton_steps(
-    task: Task, sample: WorkingSet, start: Solution, curvature: Curvature, enough: float
+    task: Task,
+    sample: WorkingSet,
+    start: Solution,
+    curvature: Curvature,
+    shape: Bandwidth,
+    enough: float,
 ) -> Search[Iterate]:
-    """Step from the sample's solution until at most `enough` rows should be misplaced."""
+    """Step from the sample's solution until at most `enough` rows should be misplaced.
+
+    The Hessian is summed over the rows whose residuals are within a multiple of `shape`.
+    """
     sampled, design, inverse = (
         task.sampled_problem(sample),
         sample.design,
@@ -58,13 +74,13 @@ def newton_steps(
     # Sampling adds w**2 * (1/π - 1) / π * slope**2 to the variance of the gradient.
     slope_size = np.sqrt(task.loss.above * task.loss.below)
     noise = sample.weight * np.sqrt(inverse * (inverse - 1)) * slope_size
-    shape = Bandwidth(curvature.response(design, noise))
+    error = Bandwidth(curvature.response(design, noise))
     density = inverse * curvature.second_derivative / 2  # of rows, per unit of residual
     # A normal error's mean size is 0.8 of its standard deviation.
-    here = Iterate(start.coef, curvature, 0.8 * float(density @ shape.of(sample)))
+    here = Iterate(start.coef, curvature, 0.8 * float(density @ error.of(sample)))
     if not here.n_misplaced > enough:
         return here
-    shape, first_residual = shape.simplified(sample), sampled.residual(start.coef)
+    first_residual = sampled.residual(start.coef)
     widths, last_loss = shape.of(sample), np.inf
     for _ in range(min(_MAX_STEPS, task.passes_left - 2)):
         count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
@@ -91,11 +107,10 @@ def newton_steps(
         latest = curvature.with_hessian(hessian + _OLD_SHARE * here.curvature.hessian)
         step = latest.factor.solve(pull)
 
-        # Of k rows that cross, chance leaves sqrt(k * width) misplaced, and the
-        # Hessian's error as many. The density's own change adds a second-order term.
         crossed = float(density @ np.abs(design.dot(step)))
-        curved = crossed**2 / (2 * inverse.sum() * task.loss.least_side)
-        left = 1.5 * np.sqrt(crossed * width) + curved
+        # The density's own change over the step adds a second-order error.
+        curved = crossed**2 / (4 * inverse.sum() * task.loss.least_side)
+        left = left_after_step(crossed, width) + curved
         if not (total_loss < last_loss * (1 + 1e-12) and crossed < 4 * here.n_misplaced):
             return Iterate(here.coef, here.curvature, np.inf)
         has_stalled = left > here.n_misplaced / 2

@@ -9,26 +9,32 @@ import numpy as np
 
 from .._proof.evaluation import Duals
 from .._proof.proof import Evaluation
-from .._rows.block import Block, join
+from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._sketch.sampling import Sample
-from .._solvers.interior_point import EXACT, solve_interior_point
+from .._solvers.interior_point import EXACT
 from .._solvers.problem import Solution
+from .bandwidth import error_shape
 from .candidate import make_candidate
 from .duals import offer_duals
 from .local_model import LocalModel
-from .newton import newton_steps
+from .newton import left_after_step, newton_steps
 from .refinement import ROUNDING, Refinement, begin, certify_iterate, rough_accuracy
+from .relaxation import COVERAGE, Guess, Vertex, solve_near
 from .task import Task
 from .working_set import WorkingSet
 
-# To contain every misplaced row, a working set must span ±3.5 standard deviations of the
-# fit's error, which is this many times their number.
-_COVERAGE = 9.0
-# A relaxation is worth solving if the rows outside it that change side are no more than
-# this share of those inside.
+# A relaxation is worth solving if the rows outside the working set that change side are
+# no more than this share of those that it surely contains.
 _FEW = 0.1
+# Unless the fit must be exact, the working set is smaller by this factor. About one in
+# a hundred of the misplaced rows then stays outside it.
+_INEXACT_SHARE = 0.7
+# Where the rows' bandwidths differ, each is a noisy estimate. The working set is then
+# larger by this factor, and the solver takes all of its certain rows. Each of those
+# costs as much as this many rows of a pass.
+_UNEVEN_MARGIN, _PASS_ROWS = 2.0, 50
 # How often violators are added to a relaxation before the rows are screened afresh.
 _MAX_ADDITIONS = 2
 # An optimum that cannot be proved is sought again this often. Then rounding is to blame.
@@ -49,67 +55,84 @@ def refine_quantile(
     if not (begun := (yield from begin(task, sample, rows, start, size))):
         return
     state, start = begun
-    here = yield from newton_steps(task, rows, start, state.curvature, size / _COVERAGE)
+    shape = error_shape(rows, state.curvature, True).simplified(rows)
+    state.is_uniform = shape.projection is None
+    coverage = COVERAGE * (1.0 if task.is_exact else _INEXACT_SHARE)
+    affordable = float(size)
+    if not state.is_uniform:
+        coverage *= _UNEVEN_MARGIN
+        affordable = min(
+            max(len(task.regression.rows) / _PASS_ROWS, 3 * least_size), size
+        )
+    here = yield from newton_steps(
+        task, rows, start, state.curvature, shape, affordable / coverage
+    )
     state.coef, state.curvature = here.coef, here.curvature
-    state.size = min(size, max(_COVERAGE * here.n_misplaced, least_size))
+    floor = least_size * (1 if state.is_uniform else _UNEVEN_MARGIN)
+    state.size = min(size, max(coverage * here.n_misplaced, floor))
 
-    n_rounds = 0
+    is_first, width = True, rows.design.width
     while task.passes_left > 1:
-        model = yield from state.screen()
-        n_rounds += 1
-        is_near = model.rows.is_certain
-        newton_move = model.rows.design.dot(
-            state.curvature.factor.solve(model.negative_gradient)
-        )
-        if _are_few(model, model.residual - newton_move, is_near):
-            if (yield from _finish(task, state, model, is_near)):
-                return
-        rows_per_column = len(model.rows) / model.rows.design.width * task.loss.least_side
+        model, bandwidth = yield from state.screen(is_first)
+        coef = model.coef + state.curvature.factor.solve(model.negative_gradient)
+        if (yield from _finish(task, state, model, bandwidth, coef, None)):
+            return
+        rows_per_column = len(model.rows) / width * task.loss.least_side
         solution = state.step(
-            model, rough_accuracy(1, rows_per_column) if n_rounds == 1 else EXACT
+            model, rough_accuracy(1, rows_per_column) if is_first else EXACT
         )
-        if task.passes_left and _are_few(
-            model, model.sampled.residual(solution.coef), is_near
+        if (
+            yield from _finish(task, state, model, bandwidth, solution.coef, 2.0 * width)
         ):
-            if (yield from _finish(task, state, model, np.ones_like(is_near))):
-                return
+            return
         state.measure(model, solution)
         state.size = max(state.size, size)
-        if n_rounds > 1:
+        if not is_first:
             state.grow()
+        is_first = False
     if task.passes_left:
         yield from certify_iterate(task, state.rows, state.coef)
 
 
-def _are_few(model: LocalModel, residual: Array, is_held: Array) -> bool:
-    return model.crossings(residual, ~is_held) <= _FEW * np.count_nonzero(is_held)
+def _are_few(model: LocalModel, n_rows: float) -> bool:
+    return n_rows <= _FEW * np.count_nonzero(model.rows.is_certain)
 
 
 def _finish(
-    task: Task, state: Refinement, model: LocalModel, is_held: Array
+    task: Task,
+    state: Refinement,
+    model: LocalModel,
+    bandwidth: Array,
+    coef: Array,
+    n_misplaced: float | None,
 ) -> Search[bool]:
-    """Solve the relaxation of these rows and verify it. Return whether the search is over."""
-    if np.count_nonzero(is_held) < model.rows.design.width:
+    """Solve the relaxation from `coef`, and verify it. Return whether the search is over.
+
+    Without `n_misplaced`, `coef` is a Newton step from the model's point.
+    """
+    residual = model.sampled.residual(coef)
+    inside, outside = model.crossings(residual)
+    if not _are_few(model, outside):
         return False
-    held, relaxation = model.relaxation(is_held)
-    start, limit = model.coef, max(len(held) // 2, 100)
+    if n_misplaced is None:
+        n_misplaced = left_after_step(inside + outside, len(coef))
+    dual = model.sampled.loss.slope(residual)
+    distance = np.abs(residual) / bandwidth
+    if not state.is_uniform:
+        distance[model.rows.is_certain], dual = 0.0, model.slope
+    guess = Guess(coef, distance, dual, n_misplaced + outside)
+    limit = max(np.count_nonzero(model.rows.is_certain) // 4, 100)
     for _ in range(1 + _MAX_ADDITIONS):
-        vertex = solve_interior_point(relaxation, start, EXACT)
-        if vertex is None or not task.passes_left:
-            return False
-        tolerance = _rounding(task, vertex.coef)
-        residual = task.problem(model.rows).residual(vertex.coef)
-        residual *= np.abs(residual) > tolerance
-        if model.crossings(residual, ~model.rows.is_certain) > 2 * limit:
-            return False
-        candidate = make_candidate(task, held, relaxation, vertex.coef, vertex)
-        duals = Duals(
-            held.block.index, model.coef, max_violators=limit, tolerance=tolerance
+        problem = task.problem(model.rows, model.pull_without(1.0))
+        tolerance = _rounding(task, guess.coef)
+        vertex = (
+            solve_near(problem, guess, bandwidth, tolerance) if task.passes_left else None
         )
-        evaluation = yield from task.evaluate(candidate, duals)
+        if vertex is None or model.crossings(vertex.residual)[1] > 2 * limit:
+            return False
+        evaluation = yield from _verify(task, model, vertex, limit, tolerance)
         violators, numbers, _ = evaluation.sums.violators.close()
         n_violators = evaluation.sums.violators.n_offered
-        offer_duals(task, evaluation, held, vertex.dual, retry=not n_violators)
         if not n_violators:  # this is the optimum, but for rounding
             if task.proof.gap(evaluation) <= task.proof.eps:
                 task.incumbent = evaluation
@@ -120,17 +143,34 @@ def _finish(
             if np.median(numbers[:, 0]) < 2 * task.dither:
                 task.dither *= _DITHER_REDUCTION
             return False
-        if _is_close_enough(
-            task, state, evaluation, violators, numbers[:, 1], numbers[:, 2]
-        ):
+        if _is_close_enough(task, state, evaluation, violators, *numbers.T[1:]):
             task.incumbent = evaluation
             return True
-        pull = evaluation.sums.pull - violators.transposed_dot(
-            violators.weigh(numbers[:, 2])
-        )
-        held = WorkingSet.of(task.regression, join([held.block, violators]))
-        relaxation, start = task.problem(held, pull), vertex.coef
+        # The violators come first in the new model, and must be free in its relaxation.
+        model = model.including(violators, numbers[:, 2])
+        added = np.zeros(len(model.rows) - len(bandwidth))
+        distance = np.concatenate([added, np.abs(vertex.residual) / bandwidth])
+        dual = np.concatenate([model.slope[: len(added)], vertex.dual])
+        guess = Guess(vertex.solution.coef, distance, dual, 2.0 * len(added))
+        bandwidth = np.concatenate([added + np.inf, bandwidth])
     return False
+
+
+def _verify(
+    task: Task, model: LocalModel, vertex: Vertex, limit: int, tolerance: float
+) -> Search[Evaluation]:
+    """Have the proof evaluate a vertex. It holds the rows whose duals have changed."""
+    free = model.rows.take(vertex.rows)
+    solution = vertex.solution
+    candidate = make_candidate(task, free, task.problem(free), solution.coef, solution)
+    is_held = vertex.dual != model.slope
+    is_held[vertex.rows] = True
+    held = model.rows.take(np.flatnonzero(is_held))
+    duals = Duals(held.block.index, model.coef, max_violators=limit, tolerance=tolerance)
+    evaluation = yield from task.evaluate(candidate, duals)
+    is_optimal = not evaluation.sums.violators.n_offered
+    offer_duals(task, evaluation, held, vertex.dual[is_held], retry=is_optimal)
+    return evaluation
 
 
 def _rounding(task: Task, coef: Array) -> float:

@@ -56,12 +56,12 @@ class Refinement:
     curvature: Curvature
     size: float  # how many rows the next screening pass should pick surely
     max_size: float
+    is_uniform: bool = False  # whether one bandwidth suits every row
     n_unproved: int = 0  # how often the optimum was reached, and yet not proved
 
-    def screen(self) -> Search[LocalModel]:
-        return screen(
-            self.task, self.sample, self.rows, self.curvature, self.coef, self.size
-        )
+    def screen(self, is_first: bool) -> Search[tuple[LocalModel, Array]]:
+        state = self.rows, self.curvature, self.coef, self.size
+        return screen(self.task, self.sample, *state, is_first)
 
     def grow(self) -> None:
         self.size = min(_GROWTH * self.size, self.max_size)

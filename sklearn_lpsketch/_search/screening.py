@@ -12,32 +12,18 @@ from .._rows.passes import Pass, Search
 from .._rows.selection import Selection
 from .._sketch.sampling import Sample, importance
 from .._solvers.loss import Loss
-from .bandwidth import Bandwidth, scale_for_count
+from .bandwidth import Bandwidth, error_shape, scale_for_count
 from .curvature import Curvature
 from .local_model import LocalModel
 from .task import Task
 from .working_set import WorkingSet
 
 # For p = 1, rows beyond their bandwidth are sampled this thinly. They are then about as
-# many as the certain ones, and cover every larger scale of residual evenly.
-_TAIL = 0.12
-# Every direction counts as having this many average directions' rows more than it has.
-_RARE_BONUS = 1.0
+# many as the certain ones, and cover every larger scale of residual evenly. They serve
+# only the surrogate, so a first pass, which seldom needs it, takes fewer.
+_TAIL, _FIRST_TAIL = 0.12, 0.03
 # A pass collects at most this many times the rows that it is meant to pick surely.
 _LIMIT = 3.0
-
-
-def standard_error_shape(rows: WorkingSet, curvature: Curvature) -> Bandwidth:
-    """Return bandwidths in proportion to the fit's standard error at each row.
-
-    A direction that m rows share then gets a multiple of ``sqrt(m)`` rows, which is how
-    many of them chance moves through zero.
-    """
-    inverse = rows.inverse_probability
-    bonus = _RARE_BONUS * inverse.sum() / rows.design.width
-    return Bandwidth(
-        curvature.response(rows.design, np.sqrt(inverse + bonus * curvature.leverage))
-    )
 
 
 def screen(
@@ -47,20 +33,22 @@ def screen(
     curvature: Curvature,
     coef: Array,
     size: float,
-) -> Search[LocalModel]:
+    is_first: bool,
+) -> Search[tuple[LocalModel, Array]]:
     """Pick about `size` rows surely and some more by chance, and add the first `sample`.
 
-    `rows` is the last working set, on which the `curvature` was measured.
+    `rows` is the last working set, on which the `curvature` was measured. Each new row's
+    bandwidth times its weight is returned too.
     """
-    shape, sampled = standard_error_shape(rows, curvature), task.sampled_problem(rows)
-    if rows.block is sample.block:  # only the first sample shows every kind of row
+    shape, sampled = error_shape(rows, curvature, is_first), task.sampled_problem(rows)
+    if is_first:  # only the first sample shows every kind of row
         shape = shape.simplified(rows)
     widths, n_rows = rows.weight * shape.of(rows), len(task.regression.rows)
     count = min(size, 0.7 * rows.inverse_probability.sum())
     scale = scale_for_count(
         rows, sampled, sampled.residual(coef), curvature, widths, count
     )
-    bandwidth = shape.times(scale) if size < n_rows else Bandwidth(None, 1e100)
+    bandwidth = shape.times(scale if size < n_rows else 1e30 * scale)
     screening = _Screening(
         task.loss,
         task.target,
@@ -68,7 +56,7 @@ def screen(
         task.dither,
         task.dither_seed,
         bandwidth,
-        _TAIL if task.loss.p == 1 else 1.0,
+        1.0 if task.loss.p > 1 else _FIRST_TAIL if is_first else _TAIL,
         task.fresh_seed("screening"),
         sample.block.index,
         int(_LIMIT * size),
@@ -88,17 +76,17 @@ def screen(
     if sample.projection is not None:
         first[new] = np.minimum(importance(sample.projection, task.loss.p, block), 1.0)
     distance = (np.abs(model.residual) + 1e-150) ** (2 - task.loss.p)
-    score = union.weight * bandwidth.of(union) / distance
+    widths = union.weight * bandwidth.of(union) + 1e-300
+    score = widths / distance
     score[new] = numbers[:, 1]
     second = np.where(score > threshold, 1.0, screening.tail * score / threshold)
     inverse = 1 / np.where(
         np.maximum(first, second) < 1, first + second - first * second, 1.0
     )
+    sampled = replace(model.sampled, weight=union.weight * inverse)
     return replace(
-        model,
-        rows=replace(union, inverse_probability=inverse),
-        sampled=replace(model.sampled, weight=union.weight * inverse),
-    )
+        model, rows=replace(union, inverse_probability=inverse), sampled=sampled
+    ), widths
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .._rows.passes import Search
 from .._sketch.sampling import Sample
 from .._solvers.interior_point import Accuracy
 from .._solvers.problem import Solution
+from .bandwidth import error_shape
 from .candidate import make_candidate
 from .duals import offer_duals
 from .local_model import LocalModel
@@ -43,13 +44,16 @@ def refine_smooth(
     state, start = begun
     needs_screening = task.loss.is_kinked
     if needs_screening:
-        here = yield from newton_steps(task, rows, start, state.curvature, size / 4)
+        shape = error_shape(rows, state.curvature, True).simplified(rows)
+        here = yield from newton_steps(
+            task, rows, start, state.curvature, shape, size / 4
+        )
         state.coef, state.curvature = here.coef, here.curvature
     last_decrease, n_slow = np.inf, 0
     while task.passes_left > 1:
         evaluation = None
         if needs_screening:
-            model = yield from state.screen()
+            model, _ = yield from state.screen(state.rows is rows)
         else:
             candidate = make_candidate(
                 task, state.rows, task.problem(state.rows), state.coef

@@ -16,6 +16,7 @@ from .._solvers.problem import Problem
 class WorkingSet:
     """Rows of the working matrix, followed by all the rows of the penalty."""
 
+    regression: Regression
     block: Block  # the data's rows as stored
     design: Design
     weight: Array
@@ -33,7 +34,7 @@ class WorkingSet:
         inverse = np.ones(design.n_rows)
         if inverse_probability is not None:
             inverse[: len(block)] = inverse_probability
-        return cls(block, design, weight, inverse)
+        return cls(regression, block, design, weight, inverse)
 
     def __len__(self) -> int:
         return self.design.n_rows
@@ -63,9 +64,6 @@ class WorkingSet:
     def take(self, rows: Array) -> "WorkingSet":
         """Return these rows, which must end with all of the penalty's."""
         block = self.block.take(rows[: len(rows) - self.n_penalty_rows])
-        return WorkingSet(
-            block,
-            self.design.take(rows),
-            self.weight[rows],
-            self.inverse_probability[rows],
+        return WorkingSet.of(
+            self.regression, block, self.inverse_probability[rows][: len(block)]
         )

@@ -14,6 +14,7 @@ _LEAST_ITERATIONS = 3
 # Beyond this width further iterations cost more than the rest of a fit.
 _WIDE = 500
 _MAX_ITERATIONS = 50
+_PROJECTIONS = 16
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,13 @@ class Ellipsoid:
         draws = random.probes(seed, len(self.weight), n_columns)
         draws *= np.sqrt(self.weight)[:, None]
         return np.ascontiguousarray(self.factor.solve(transpose(self.matrix) @ draws))
+
+
+def condition_roughly(matrix: Matrix, p: float, seed: int) -> Ellipsoid:
+    """Make one Lewis iteration with estimated norms, which is enough to start a search."""
+    ellipsoid = Ellipsoid.of(matrix, np.ones(matrix.shape[0]))
+    squares = squared_row_norms(matrix, ellipsoid.projection(_PROJECTIONS, seed))
+    return Ellipsoid.of(matrix, np.maximum(squares, 1e-150) ** (p / 2 - 1))
 
 
 def condition(matrix: Matrix, p: float, method: str) -> Ellipsoid:

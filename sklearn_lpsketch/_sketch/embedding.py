@@ -20,6 +20,8 @@ Columns = Callable[[int, int], tuple[Array, Array]]
 
 # A tame draw is at most the rows in a bucket over the first number, or the second.
 _ROWS_PER_LIMIT, _LEAST_LIMIT = 8, 20.0
+# A thin embedding reads runs of this many rows, which any layout stores close together.
+THINNING, _RUN = 16, 32
 
 
 def embed(rows: Rows, p: float, size: int, seed: int, *, dense: bool = True) -> Matrix:
@@ -40,6 +42,30 @@ def embed_tamely(rows: Rows, p: float, size: int, seed: int) -> Array:
     """
     limit = max(_LEAST_LIMIT, len(rows) / size / _ROWS_PER_LIMIT)
     return _embed(rows, partial(_tame_columns, p, size, seed, limit), p, size, True)
+
+
+def embed_thinly(rows: Rows, p: float, size: int, seed: int) -> Array:
+    """Return the tame embedding of one run of rows in every `THINNING`, scaled up.
+
+    It reads little of the data. Norms estimated from part of the rows are only too high,
+    so a sample drawn by them still has every row that matters (Cohen and others, 2015).
+    """
+    limit = max(_LEAST_LIMIT, len(rows) / THINNING / size / _ROWS_PER_LIMIT)
+    visit = partial(_embed_runs, p, size, seed, limit)
+    return stack_columns(rows.run(Pass("embed", visit, _add_parts))) * THINNING ** (1 / p)
+
+
+def _embed_runs(
+    p: float, size: int, seed: int, limit: float, block: Block
+) -> list[Matrix]:
+    period, start = THINNING * _RUN, block.start
+    runs = np.arange(start // period, (start + len(block)) // period + 1)
+    rows = (runs[:, None] * period - start + np.arange(_RUN)).ravel()
+    is_here = (rows >= 0) & (rows < len(block))
+    columns = _tame_columns(p, size, seed, limit, int(runs[0]) * _RUN, len(rows))
+    buckets, values = (each[is_here] for each in columns)
+    parts = kernels.hash_rows(block.take(rows[is_here]).parts, buckets, values, size)
+    return parts if block.frame.intercept else parts[1:]
 
 
 def _tame_columns(

@@ -77,6 +77,8 @@ def sample_rows(
         block, numbers, threshold = select_rows(rows, projection, p, least, size, seed)
         if threshold > least or least == 0:
             break
+    if not (np.isfinite(numbers).all() and threshold < np.inf):
+        raise OverflowError("The rows' norms are not finite.")
     # With a threshold of zero, every row that has any importance was taken.
     unit = max(threshold, 1e-100 * numbers[:, 1].max(initial=1.0)) ** (1 / p)
     return Sample(block, np.maximum(threshold / numbers[:, 1], 1.0), projection / unit)

@@ -23,6 +23,10 @@ class Design:
         self.matrix = matrix
         self.n_rows, self.width = matrix.shape
 
+    def formed(self) -> "Design":
+        """Return the same matrix in the form that is fastest for many products."""
+        return self
+
     def take(self, rows: Array) -> "Design":
         return Design(take_rows(self.matrix, rows))
 
@@ -47,7 +51,7 @@ class Design:
     def column_squares(self, weight: Array) -> Array:
         """Return the diagonal of `gram`."""
         rows = np.flatnonzero(weight)
-        return column_sums(absolute(take_rows(self.matrix, rows), 2), weight[rows])
+        return column_sums(absolute(self.take(rows).matrix, 2), weight[rows])
 
     def gram(self, weight: Array) -> Array:
         """Return ``A.T @ diag(weight) @ A``."""

@@ -6,7 +6,7 @@ For p = 1 this is the Frisch-Newton method. Above 1 the only new term is the cur
 of ``part**p``, which fades as p nears 1, so nothing divides by ``p - 1``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -178,6 +178,7 @@ def solve_interior_point(
     The first duality gap is `first_gap` times twice the loss. Too small a one costs far
     more than too large a one.
     """
+    problem = replace(problem, design=problem.design.formed())
     loss, iterate = problem.loss, _Iterate(problem, start)
     residual = iterate.residual()
     total = float(problem.weight @ loss.value(residual))

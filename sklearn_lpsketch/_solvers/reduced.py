@@ -1,5 +1,7 @@
 """Solve a problem held in memory with the method that suits its loss."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._rows.matrix import Array
@@ -13,6 +15,7 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
 
     `near` is the solution for a neighbouring quantile.
     """
+    problem = replace(problem, design=problem.design.formed())
     loss, design, weight = problem.loss, problem.design, problem.weight
     if loss.p == 2:
         return solve_least_squares(problem, np.zeros(design.width))

@@ -15,6 +15,7 @@ from sklearn_lpsketch._search import (
     least_squares,
     quantile,
     refinement,
+    relaxation,
     screening,
     smooth,
 )
@@ -116,7 +117,7 @@ SABOTAGE = {
     ),
     "skipped rows": skip_rows,
     "solver": spoil_result(
-        *((m, "solve_interior_point") for m in (quantile, refinement, reduced)),
+        *((m, "solve_interior_point") for m in (relaxation, refinement, reduced)),
         (refinement, "solve_least_squares"),
         change=wrong_solution,
     ),

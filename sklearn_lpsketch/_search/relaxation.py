@@ -1,0 +1,93 @@
+"""Solve an ℓ1 problem in memory exactly, by solving on the rows nearest to a guess.
+
+Every other row's dual is fixed, which replaces its loss by a tangent that lies below it.
+If none of them then changes side, the solution is the whole problem's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._rows.matrix import Array
+from .._solvers.interior_point import EXACT, solve_interior_point
+from .._solvers.problem import Problem, Solution
+
+# To contain every misplaced row, a set must span ±3.5 standard deviations of the fit's
+# error, which is this many times their number.
+COVERAGE = 9.0
+# A set has at least this many rows for each column, and this many more.
+_LEAST_PER_COLUMN, _LEAST = 25, 100
+# A set whose problem is unbounded grows by this factor.
+_GROWTH = 4
+_MAX_SOLVES = 6
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Coefficients, a dual for each row, and about how many of those are wrong."""
+
+    coef: Array
+    distance: Array  # each row's from the fit, over how far the fit may move there
+    dual: Array
+    n_misplaced: float
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """A solution on the `rows` that were free, with the duals of all the rows."""
+
+    rows: Array
+    solution: Solution
+    dual: Array
+    residual: Array  # zero where it is only rounding
+
+
+def solve_near(
+    problem: Problem, guess: Guess, bandwidth: Array, tolerance: float
+) -> Vertex | None:
+    """Return the optimum, or None if the problem is unbounded or the guess is no use.
+
+    Residuals below `tolerance` are on either side.
+    """
+    n_rows, width = problem.design.n_rows, problem.design.width
+    count = COVERAGE * guess.n_misplaced
+    coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
+    is_forced = np.arange(n_rows) >= n_rows - problem.n_penalty_rows
+    for _ in range(_MAX_SOLVES):
+        count = int(max(count, _LEAST_PER_COLUMN * width + _LEAST))
+        is_free = np.ones(n_rows, bool)
+        if 1.5 * count < n_rows:
+            is_free = is_forced | (distance <= np.partition(distance, count)[count])
+        rows = np.flatnonzero(is_free)
+        solution = solve_interior_point(
+            _relaxed(problem, rows, dual * ~is_free), coef, EXACT
+        )
+        if solution is None:
+            if len(rows) == n_rows:
+                return None
+            count *= _GROWTH
+            continue
+        coef, dual[rows] = solution.coef, solution.dual
+        residual = problem.residual(coef)
+        residual *= np.abs(residual) > tolerance
+        is_wrong = (residual * dual < 0) & ~is_free
+        if not is_wrong.any():
+            return Vertex(rows, solution, dual, residual)
+        is_forced |= is_wrong
+        is_forced[rows[solution.is_on_fit]] = True
+        distance = np.abs(residual) / bandwidth
+        count = 2 * COVERAGE * np.count_nonzero(is_wrong)
+    return None
+
+
+def _relaxed(problem: Problem, rows: Array, fixed_dual: Array) -> Problem:
+    if len(rows) == problem.design.n_rows:
+        return problem
+    return replace(
+        problem,
+        design=problem.design.take(rows),
+        y=problem.y[rows],
+        weight=problem.weight[rows],
+        loss=problem.loss.take(rows),
+        pull=problem.infeasibility(fixed_dual),
+    )
