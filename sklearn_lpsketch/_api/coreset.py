@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 from .._rows.block import Block
 from .._rows.matrix import Array
 from . import arguments
-from .inputs import check_features, read_inputs
+from .inputs.read import check_features, read_inputs
 from .prediction import predict_rows
 from .sampler import LpRowSampler
 

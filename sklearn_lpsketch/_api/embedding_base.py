@@ -16,8 +16,8 @@ from .._rows.matrix import Matrix, is_sparse
 from .._rows.rows import Rows, Storage, open_rows
 from .._sketch.embedding import embed_identically
 from . import arguments
-from .containers import is_dask, is_table
-from .inputs import as_two_dimensional, check_features, read_inputs
+from .inputs.arrays import is_dask, is_table
+from .inputs.read import as_two_dimensional, check_features, read_inputs
 
 
 class EmbeddingTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):

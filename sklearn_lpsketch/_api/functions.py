@@ -17,7 +17,7 @@ from .._rows.matrix import Array
 from .._rows.rows import Rows, open_rows
 from .._solvers.loss import Loss
 from . import arguments
-from .inputs import read_inputs
+from .inputs.read import read_inputs
 
 
 class Hyperplane(NamedTuple):

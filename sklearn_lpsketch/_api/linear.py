@@ -21,7 +21,7 @@ from .._rows.matrix import Array
 from .._rows.rows import open_rows
 from .._solvers.loss import Loss
 from . import arguments
-from .inputs import Inputs, check_features, read_inputs
+from .inputs.read import Inputs, check_features, read_inputs
 from .prediction import LinearPredictor, predict_rows
 from .progress import CallbackSupportMixin, progress, with_callbacks
 from .unproved import explain_unproved

@@ -12,8 +12,8 @@ from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.matrix import Array
 from .._rows.rows import Storage, open_rows
-from .containers import is_dask
-from .inputs import check_features, read_inputs
+from .inputs.arrays import is_dask
+from .inputs.read import check_features, read_inputs
 
 
 def predict_rows(
@@ -25,7 +25,7 @@ def predict_rows(
 ) -> Any:
     """Check X against a fitted estimator, and return `predict` of all its blocks."""
     if is_dask(X):
-        from .dask_inputs import dask_width, map_rows
+        from .inputs.lazy import dask_width, map_rows
 
         check_features(estimator, X, dask_width(X), reset=False)
         return map_rows(partial(_predict_chunk, predict), X, row_shape)

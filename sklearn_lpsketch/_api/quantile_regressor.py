@@ -9,7 +9,7 @@ from sklearn.metrics import d2_pinball_score
 from .._driver.model import Model
 from .._solvers.loss import Loss
 from . import arguments
-from .inputs import Inputs
+from .inputs.read import Inputs
 from .linear import SketchedLinearModel
 
 # Nearer than this to 0 or 1, rounding would change the loss by more than `eps=0` allows.

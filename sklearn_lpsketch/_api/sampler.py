@@ -16,7 +16,7 @@ from .._rows.frame import Frame
 from .._rows.matrix import scale_rows
 from .._rows.rows import Storage, open_rows
 from . import arguments
-from .inputs import as_two_dimensional, check_features, read_inputs
+from .inputs.read import as_two_dimensional, check_features, read_inputs
 
 
 class LpRowSampler(BaseEstimator):

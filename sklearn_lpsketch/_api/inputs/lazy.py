@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from dask.delayed import delayed
 
-from .._rows.chunked import Chunks, DaskStorage
-from .._rows.matrix import Array, Matrix, stack_columns
-from .._rows.memory import MemoryStorage
-from .containers import as_matrix, as_targets, as_weights, is_dask, require_same_length
+from ..._rows.chunked import Chunks, DaskStorage
+from ..._rows.matrix import Array, Matrix, stack_columns
+from ..._rows.memory import MemoryStorage
+from .arrays import as_matrix, as_targets, as_weights, is_dask, require_same_length
 
 
 def read_dask(X: Any, y: Any, sample_weight: Any, first: int) -> tuple[DaskStorage, bool]:

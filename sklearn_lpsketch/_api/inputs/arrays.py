@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import check_array
 
-from .._kernels.arguments import Columns
-from .._rows.matrix import Array, Matrix
+from ..._kernels.arguments import Columns
+from ..._rows.matrix import Array, Matrix
 
 _DROP_OR_IMPUTE = "Drop those rows, or impute the values (see sklearn.impute)."
 

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils.validation import validate_data
 
-from .._rows.memory import MemoryStorage
-from .._rows.rows import Storage
-from .containers import as_matrix, as_targets, as_weights, is_dask, require_same_length
+from ..._rows.memory import MemoryStorage
+from ..._rows.rows import Storage
+from .arrays import as_matrix, as_targets, as_weights, is_dask, require_same_length
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def read_inputs(
 ) -> Inputs:
     """Check and wrap the input. Dask chunks are checked as they are read."""
     if is_dask(X):
-        from .dask_inputs import read_dask
+        from .lazy import read_dask
 
         if needs_y and y is None:
             as_targets(y)

@@ -1,0 +1,1 @@
+"""Check whatever the caller passed, and turn it into stored rows."""
