@@ -32,9 +32,3 @@ __all__ = [
     "low_rank_approximation",
     "stable_rvs",
 ]
-
-# Pickles then name the public classes, so private modules are free to move.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
-del _name

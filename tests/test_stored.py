@@ -1,7 +1,9 @@
 """What every release stored still loads, and gives what it gave then."""
 
+import inspect
 import json
 import pickle
+from copy import copy, deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -48,3 +50,27 @@ def test_a_seed_gives_the_same_matrix(path):
         assert_allclose(
             model.apply(np.eye(4), start=case["start"]), case["columns"], rtol=1e-12
         )
+
+
+@pytest.mark.parametrize("name", lp.__all__)
+def test_the_source_can_be_shown(name):
+    assert f" {name}(" in inspect.getsource(getattr(lp, name))
+
+
+class Subclass(lp.SketchedLpRegressor):
+    pass
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy, deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_copies_keep_their_class(duplicate):
+    for model in (
+        lp.SketchedLpRegressor(1.5),
+        Subclass(1.5),
+        lp.CoresetRegressor(Subclass()),
+    ):
+        assert repr(duplicate(model)) == repr(model)
+    plane = lp.Hyperplane((1,), 2, 3)
+    assert duplicate(plane) == plane and type(duplicate(plane)) is lp.Hyperplane
+    assert b"sklearn_lpsketch._" not in pickle.dumps(plane)

@@ -1,23 +1,27 @@
 """Any weighted regressor, fitted on a sample of the rows."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from .._driver import sizes
 from .._rows.block import Block
 from .._rows.matrix import Array
 from . import arguments
 from .inputs.read import check_features, read_inputs
 from .prediction import predict_rows
 from .sampler import LpRowSampler
+from .scoring import LazyScoreMixin
+from .stored import PublicEstimator
 
 
-class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+class CoresetRegressor(MetaEstimatorMixin, LazyScoreMixin, PublicEstimator):
     """Fit any regressor that takes `sample_weight` on a weighted sample of the rows.
 
     The sample preserves ℓp norms in the span of ``[1 X y]``. Its weights sum to about
@@ -57,6 +61,8 @@ class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     array([1., 2.])
     """
 
+    _required_arguments = (None,)
+
     def __init__(self, estimator: Any, *, sampler: LpRowSampler | None = None) -> None:
         self.estimator = estimator
         self.sampler = sampler
@@ -93,9 +99,10 @@ class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             LpRowSampler(random_state=0) if self.sampler is None else clone(self.sampler)
         )
         with arguments.unchanged_on_failure(self):
-            inputs = read_inputs(X, y, sample_weight, needs_y=True)
+            limit = sizes.require_width
+            inputs = read_inputs(X, y, sample_weight, needs_y=True, check_shape=limit)
             check_features(self, X, inputs.storage.shape[1], reset=True)
-            rows = sampler._draw(X, inputs.storage, intercept=True)
+            rows = sampler._draw(X, inputs.storage, for_coreset=True)
             targets = rows.y[:, 0] if inputs.is_y_flat else rows.y
             self.estimator_ = clone(self.estimator)
             self.estimator_.fit(rows.X, targets, sample_weight=sampler.weights_)
@@ -116,9 +123,11 @@ class CoresetRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         y : ndarray of shape (n_samples,) or (n_samples, n_targets)
             Predictions; a lazy Dask array for Dask input.
         """
+        return predict_rows(self, X, self._predictor(), self._output_shape, n_jobs=1)
+
+    def _predictor(self) -> Callable[[Block], Array]:
         check_is_fitted(self)
-        predict = partial(_predict_block, self.estimator_)
-        return predict_rows(self, X, predict, self._output_shape, n_jobs=1)
+        return partial(_predict_block, self.estimator_)
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)

@@ -59,6 +59,8 @@ class SparseEmbeddingTransformer(EmbeddingTransformer):
     (480, 3)
     """
 
+    _keeps_sparsity = True
+
     def __init__(
         self,
         p: float = 1.0,
@@ -91,7 +93,8 @@ class DenseEmbeddingTransformer(EmbeddingTransformer):
     Every entry of Π is p-stable, times ``sketch_size**(-1/p)``; for p = 2 it is normal
     with variance ``1 / sketch_size``. Π is generated block by block and never held
     whole. It needs fewer rows than the sparse embedding and distorts less, but takes
-    `sketch_size` times the work. The sketch is always dense.
+    `sketch_size` times the work. The sketch is dense, unless Π is the identity: then X
+    keeps its storage.
 
     Parameters
     ----------

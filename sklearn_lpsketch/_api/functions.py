@@ -2,11 +2,12 @@
 
 import math
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._driver import tools
+from .._driver import sizes, tools
 from .._driver.distortion import distortion
 from .._driver.hyperplane import fit_hyperplane
 from .._driver.low_rank import approximate
@@ -14,10 +15,11 @@ from .._driver.plan import Plan
 from .._rows import random
 from .._rows.finite import require_finite
 from .._rows.matrix import Array
-from .._rows.rows import Rows, open_rows
+from .._rows.rows import Rows, in_any_order, open_rows
 from .._solvers.loss import Loss
 from . import arguments
-from .inputs.read import read_inputs
+from .inputs.read import ShapeCheck, read_inputs
+from .stored import by_public_name
 
 
 class Hyperplane(NamedTuple):
@@ -30,9 +32,15 @@ class Hyperplane(NamedTuple):
     distance: float
     """The sum of that distance over all the rows."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_public_name(type(self)), tuple(self)
 
-def _rows(X: Any, n_jobs: Any) -> AbstractContextManager[Rows]:
-    return open_rows(read_inputs(X).storage, arguments.jobs(n_jobs))
+
+def _rows(
+    X: Any, n_jobs: Any, check_shape: ShapeCheck | None = sizes.require_width
+) -> AbstractContextManager[Rows]:
+    n_jobs = arguments.jobs(n_jobs)
+    return open_rows(read_inputs(X, check_shape=check_shape).storage, n_jobs)
 
 
 def stable_rvs(
@@ -215,11 +223,13 @@ def embedding_distortion(
     with _rows(sketch, 1) as rows:
         sketch = rows.gather().X
         require_finite(rows, sketch, name="sketch")
-    with _rows(X, n_jobs) as rows:
-        if sketch.shape[1] != rows.width:
-            raise ValueError(
-                f"sketch has {sketch.shape[1]} columns, but X has {rows.width}."
-            )
+
+    def check_shape(width: int, _: int) -> None:
+        sizes.require_width(width)
+        if sketch.shape[1] != width:
+            raise ValueError(f"sketch has {sketch.shape[1]} columns, but X has {width}.")
+
+    with _rows(X, n_jobs, check_shape) as rows:
         return distortion(rows, sketch, p, seed)
 
 
@@ -269,7 +279,11 @@ def low_rank_approximation(
         arguments.integer("rank", rank),
         arguments.accuracy("eps", eps, np.inf),
     )
-    with _rows(X, n_jobs) as rows:
+
+    def check_shape(width: int, _: int) -> None:
+        sizes.require_entries(min(rank, width), width, "Lower rank.")
+
+    with _rows(X, n_jobs, check_shape) as rows:
         if rank > min(rows.storage.shape):
             raise ValueError(
                 f"rank={rank} is above what X's shape {rows.storage.shape} allows."
@@ -326,4 +340,4 @@ def best_fit_hyperplane(
         sampling=arguments.sampling(1.0, "rounding", 1, random_state),
     )
     with _rows(X, n_jobs) as rows:
-        return Hyperplane(*fit_hyperplane(rows, plan))
+        return Hyperplane(*in_any_order(rows, partial(fit_hyperplane, plan=plan)))

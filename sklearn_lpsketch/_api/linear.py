@@ -4,26 +4,29 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._driver import sizes
 from .._driver.model import Model
 from .._driver.plan import Plan
 from .._driver.regression import fit_linear_models
 from .._driver.streaming import Reservoir, absorb, fit_reservoir
 from .._rows.matrix import Array
-from .._rows.rows import open_rows
+from .._rows.rows import in_any_order, open_rows
 from .._solvers.loss import Loss
 from . import arguments
 from .inputs.read import Inputs, check_features, read_inputs
 from .prediction import LinearPredictor, predict_rows
 from .progress import CallbackSupportMixin, progress, with_callbacks
+from .scoring import LazyScoreMixin
+from .stored import PublicEstimator
 from .unproved import explain_unproved
 
 
@@ -46,7 +49,7 @@ class _UnlessExact:
         return self._method.__get__(estimator, owner)
 
 
-class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
+class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator, ABC):
     """Arguments, fitted attributes and methods that do not depend on the loss."""
 
     eps: float
@@ -97,12 +100,14 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
             progress(self, "fit", X, y) as observer,
             arguments.unchanged_on_failure(self),
         ):
-            inputs = self._read(X, y, sample_weight, reset=True)
+            inputs = self._read(
+                X, y, sample_weight, reset=True, embeds_y=not plan.certify
+            )
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
-                model = fit_linear_models(rows, plan)
+                model = in_any_order(rows, partial(fit_linear_models, plan=plan))
             if plan.certify and not model.is_proved.all():
                 names = getattr(self, "feature_names_in_", None)
-                message = explain_unproved(model, plan, names)
+                message = explain_unproved(model, plan, names, observer.should_stop)
                 warnings.warn(message, ConvergenceWarning, stacklevel=3)
             self._store(model, inputs)
             self._stream: dict[str, Any] | None = None
@@ -140,7 +145,7 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
             progress(self, "partial_fit", X, y) as observer,
             arguments.unchanged_on_failure(self),
         ):
-            inputs = self._read(X, y, sample_weight, reset=not is_fitted)
+            inputs = self._read(X, y, sample_weight, reset=not is_fitted, embeds_y=True)
             if held and held.y.shape[1] != inputs.storage.n_targets:
                 raise ValueError(
                     f"y has {inputs.storage.n_targets} targets, but earlier chunks had "
@@ -153,7 +158,7 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
                     stacklevel=3,
                 )
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
-                held = absorb(held, rows, plan)
+                held = in_any_order(rows, partial(absorb, held, plan=plan))
                 self._store(fit_reservoir(held, rows, plan), inputs)
             self._stream = {"seed": plan.sampling.seed, "reservoir": dict(vars(held))}
         return self
@@ -174,10 +179,8 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
         return self._predict(X)
 
     def _predict(self, X: Any, order: Array | None = None) -> Any:
-        check_is_fitted(self)
-        rounding = getattr(self, "_rounding", {})  # release 0.1.0 stored none
-        predict = LinearPredictor(self.coef_, self.intercept_, order, **rounding)
-        return predict_rows(self, X, predict, self.coef_.shape[:-1], self.n_jobs)
+        predictor = self._predictor(order)
+        return predict_rows(self, X, predictor, self.coef_.shape[:-1], self.n_jobs)
 
     def _plan(self, seed: int | None = None) -> Plan:
         losses = self._losses()
@@ -206,14 +209,23 @@ class SketchedLinearModel(CallbackSupportMixin, RegressorMixin, BaseEstimator, A
             sampling=how if seed is None else replace(how, seed=seed),
         )
 
-    def _read(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Inputs:
-        inputs = read_inputs(X, y, sample_weight, needs_y=True)
-        check_features(self, X, inputs.storage.shape[1], reset=reset)
-        if self._has_several_losses() and inputs.storage.n_targets > 1:
-            raise ValueError(
-                "A list of quantiles needs a 1-D y. Fit one model for each target."
-            )
-        return inputs
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any, *, reset: bool, embeds_y: bool
+    ) -> Inputs:
+        def check_shape(width: int, n_targets: int) -> None:
+            sizes.require_width(width, n_targets * embeds_y)
+            check_features(self, X, width, reset=reset)
+            if self._has_several_losses() and n_targets > 1:
+                raise ValueError(
+                    "A list of quantiles needs a 1-D y. Fit one model for each target."
+                )
+
+        return read_inputs(X, y, sample_weight, needs_y=True, check_shape=check_shape)
+
+    def _predictor(self, order: Array | None = None) -> LinearPredictor:
+        check_is_fitted(self)
+        rounding = getattr(self, "_rounding", {})  # release 0.1.0 stored none
+        return LinearPredictor(self.coef_, self.intercept_, order, **rounding)
 
     def _store(self, model: Model, inputs: Inputs) -> None:
         is_single = inputs.is_y_flat and not self._has_several_losses()

@@ -12,8 +12,8 @@ from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.matrix import Array
 from .._rows.rows import Storage, open_rows
-from .inputs.arrays import is_dask
-from .inputs.read import check_features, read_inputs
+from .inputs.kinds import is_dask
+from .inputs.read import Inputs, check_features, read_inputs
 
 
 def predict_rows(
@@ -29,9 +29,18 @@ def predict_rows(
 
         check_features(estimator, X, dask_width(X), reset=False)
         return map_rows(partial(_predict_chunk, predict), X, row_shape)
-    storage = read_inputs(X).storage
-    check_features(estimator, X, storage.shape[1], reset=False)
-    return _predict(predict, storage, n_jobs)
+    return _predict(predict, read_like_training_data(estimator, X).storage, n_jobs)
+
+
+def read_like_training_data(
+    estimator: Any, X: Any, y: Any = None, weight: Any = None
+) -> Inputs:
+    """Read input whose columns must be those that the estimator was fitted on."""
+
+    def check_shape(width: int, _: int) -> None:
+        check_features(estimator, X, width, reset=False)
+
+    return read_inputs(X, y, weight, check_shape=check_shape)
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ class _Progress(Observer):
         self._count += 1
         self._line = f"pass {self._count:2}  {name:<22}{seconds:8.3f} s"
         if self._task is not None:
-            self._task.call_on_fit_task_end(estimator=self._estimator)
+            self.should_stop |= bool(
+                self._task.call_on_fit_task_end(estimator=self._estimator)
+            )
 
     def gap_changed(self, problem: int, gap: float) -> None:
         self._gaps[problem] = gap

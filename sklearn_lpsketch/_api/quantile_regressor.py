@@ -9,8 +9,10 @@ from sklearn.metrics import d2_pinball_score
 from .._driver.model import Model
 from .._solvers.loss import Loss
 from . import arguments
+from .inputs.kinds import is_dask
 from .inputs.read import Inputs
 from .linear import SketchedLinearModel
+from .scoring import computed, lazy_d2_score
 
 # Nearer than this to 0 or 1, rounding would change the loss by more than `eps=0` allows.
 _EDGE = 1e-6
@@ -157,7 +159,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame
+        X : array-like, sparse matrix, DataFrame or Dask collection
             Rows, of shape (n_samples, n_features).
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             True targets.
@@ -171,6 +173,10 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         """
         if np.ndim(getattr(self, "quantile_", 0.5)) == 0:
             return float(super().score(X, y, sample_weight))
+        if is_dask(X):
+            predictor = self._predictor(np.argsort(self.quantile_, kind="stable"))
+            return lazy_d2_score(self, predictor, self.quantile_, X, y, sample_weight)
+        y, sample_weight = computed(y), computed(sample_weight)
         scores = [
             d2_pinball_score(y, column, sample_weight=sample_weight, alpha=level)
             for level, column in zip(

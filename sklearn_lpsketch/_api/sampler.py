@@ -1,25 +1,27 @@
 """The (1 ± eps) embedding by sampling rows."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._driver import sizes
 from .._driver.tools import embedding_sample
 from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.frame import Frame
 from .._rows.matrix import scale_rows
-from .._rows.rows import Storage, open_rows
+from .._rows.rows import Storage, in_any_order, open_rows
 from . import arguments
 from .inputs.read import as_two_dimensional, check_features, read_inputs
+from .stored import PublicEstimator
 
 
-class LpRowSampler(BaseEstimator):
+class LpRowSampler(PublicEstimator):
     """Choose weighted rows that keep every ℓp norm in the span of ``[X y]``.
 
     With high probability, ``norm(apply(X) @ v, p)`` is within a factor ``1 ± eps`` of
@@ -109,7 +111,8 @@ class LpRowSampler(BaseEstimator):
         self : object
             The fitted sampler.
         """
-        self._draw(X, read_inputs(X, y, sample_weight).storage, intercept=False)
+        inputs = read_inputs(X, y, sample_weight, check_shape=sizes.require_width)
+        self._draw(X, inputs.storage, for_coreset=False)
         return self
 
     def apply(self, M: Any) -> Any:
@@ -141,7 +144,7 @@ class LpRowSampler(BaseEstimator):
             return sample[:, 0]
         return sp.csr_matrix(sample) if sp.isspmatrix(M) else sample
 
-    def _draw(self, X: Any, storage: Storage, *, intercept: bool) -> Block:
+    def _draw(self, X: Any, storage: Storage, *, for_coreset: bool) -> Block:
         """Fit, and return the sampled rows as they are stored."""
         how = arguments.sampling(
             self.p, self.conditioning, self.n_rounds, self.random_state
@@ -153,7 +156,10 @@ class LpRowSampler(BaseEstimator):
             open_rows(storage, arguments.jobs(self.n_jobs)) as rows,
         ):
             check_features(self, X, storage.shape[1], reset=True)
-            sample = embedding_sample(rows.reframe(intercept=intercept), size, eps, how)
+            draw = partial(embedding_sample, size=size, eps=eps, how=how)
+            rows = rows.reframe(intercept=for_coreset)
+            # A coreset is fitted on the sampled rows themselves, wherever they stood.
+            sample = in_any_order(rows, draw) if for_coreset else draw(rows)
             sample = sample.seen_through(Frame())
             self.indices_, self.weights_ = sample.block.index, np.array(sample.weight)
             self.sample_size_, self.n_samples_fit_ = len(self.indices_), len(rows)

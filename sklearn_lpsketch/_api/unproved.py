@@ -9,13 +9,17 @@ from .._driver.plan import Plan
 _MAX_NAMED = 10
 
 
-def explain_unproved(model: Model, plan: Plan, names: Sequence[Any] | None) -> str:
+def explain_unproved(
+    model: Model, plan: Plan, names: Sequence[Any] | None, was_stopped: bool
+) -> str:
     """Return the text of the warning."""
     gap = max(result.gap for result in model.results)
     message = (
         f"The fit proved a gap of {gap:.3g}, not eps={plan.eps:g}, in {model.n_passes} "
         "passes. Its best coefficients are kept, and objective_ and lower_bound_ hold."
     )
+    if was_stopped:
+        return f"{message} A callback asked it to stop."
     columns = model.imprecise_columns - model.has_intercept
     slopes = [int(j) if names is None else str(names[j]) for j in columns if j >= 0]
     if slopes:

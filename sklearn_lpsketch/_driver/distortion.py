@@ -13,7 +13,6 @@ from .._rows.overview import standardise
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 from .._solvers.cholesky import Cholesky
-from . import sizes
 from .plan import Sampling
 from .subspace import sketch_subspace
 
@@ -26,7 +25,6 @@ _ROUNDING = 1e-9
 
 def distortion(rows: Rows, sketch: Matrix, p: float, seed: int) -> tuple[float, float]:
     """Return the least and greatest ``norm(sketch @ v, p) / norm(A @ v, p)`` found."""
-    sizes.require_width(rows.width)
     data = standardise(rows)
     subspace = sketch_subspace(data, Sampling(2.0, "qr", 1, seed))
     if not subspace.rank:

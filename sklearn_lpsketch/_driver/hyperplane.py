@@ -26,7 +26,6 @@ from .sampling import sample_subspace
 def fit_hyperplane(rows: Rows, plan: Plan) -> tuple[Array, float, float]:
     """Return the normal, the offset and the rows' total distance."""
     width = rows.width
-    sizes.require_width(width)
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
     row_entries = sizes.entries_per_row(data.probe.stored_X)

@@ -41,7 +41,6 @@ from .tasks import make_tasks, solve_tasks
 @np.errstate(all="ignore")  # an overflow shows in the result, which is checked
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
-    sizes.require_width(rows.width)
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
     size = plan.sample_size or _automatic_size(data, plan)
     row_entries = sizes.entries_per_row(data.probe.stored_X)

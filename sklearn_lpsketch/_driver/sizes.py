@@ -111,12 +111,19 @@ def is_sparse_sketch_cheaper(size: int, some_rows: Matrix, n_rows: int) -> bool:
     return entries > min(2 * n_rows * entries_per_row(some_rows), MAX_ENTRIES / 10)
 
 
-def require_width(width: int) -> None:
+def require_width(width: int, n_targets: int = 0) -> None:
+    """Refuse too many columns. Targets count where they are embedded beside them."""
     if width > MAX_COLUMNS:
         raise ValueError(
             f"X has {width:,} columns and the limit is {MAX_COLUMNS:,}, because memory "
             "grows with their square. Reduce them first: for example with "
             "OneHotEncoder(min_frequency=...), feature selection or TruncatedSVD."
+        )
+    if width + n_targets > MAX_COLUMNS + 1:
+        raise ValueError(
+            f"X has {width:,} columns and y has {n_targets:,}. Here they are embedded "
+            f"together, and the limit is {MAX_COLUMNS:,}, because memory grows with their "
+            "square. Use fewer targets at a time."
         )
 
 

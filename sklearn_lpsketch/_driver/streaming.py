@@ -40,7 +40,6 @@ class Reservoir:
 
 def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     """Return the reservoir that stands for `held` and `chunk`; neither is changed."""
-    sizes.require_width(chunk.width)
     data = _spanning(chunk, plan)
     size = plan.sample_size or sizes.final_sample_size(
         data.rows.width, plan.eps, plan.least_side

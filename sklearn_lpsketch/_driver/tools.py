@@ -18,7 +18,6 @@ from .subspace import gather_whole, sketch_subspace, subspace_of
 
 def embedding_sample(rows: Rows, size: int | None, eps: float, how: Sampling) -> Sample:
     """Return a sample that keeps every norm in the span of ``[X y]``."""
-    sizes.require_width(rows.storage.shape[1])
     data = standardise(rows).reframe(y_in_span=rows.storage.n_targets > 0)
     size = size or sizes.embedding_sample_size(data.rows.width, eps)
     row_entries = sizes.entries_per_row(data.probe.stored_X) + rows.storage.n_targets
@@ -50,7 +49,6 @@ def _condition(
     rows: Rows, sketch_size: int | None, how: Sampling
 ) -> tuple[Overview, Ellipsoid | None]:
     """Return the rows at full rank, and their ellipsoid unless the rank is zero."""
-    sizes.require_width(rows.width)
     data = standardise(rows)
     size = sketch_size or sizes.sketch_size(rows.width)
     is_second_round_whole = how.n_rounds == 2 and sizes.first_round_size(

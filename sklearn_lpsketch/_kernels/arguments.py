@@ -18,7 +18,7 @@ Projection: TypeAlias = tuple[Array | float, Array]
 
 
 class Columns:
-    """A table's separate columns, each of its own type."""
+    """A table's separate columns, each of its own type, or anything that gives one."""
 
     def __init__(self, columns: Sequence[Array]) -> None:
         self.columns = columns
@@ -28,7 +28,7 @@ class Columns:
         return Columns([column[rows] for column in self.columns])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.columns, dtype=np.float64).T
+        return np.array([np.asarray(c) for c in self.columns], dtype=np.float64).T
 
 
 class LossShape(Protocol):

@@ -162,7 +162,8 @@ cdef class Tiles:
 
     cdef open_columns(self, Part* part, columns):
         for j in range(part.width):
-            if len(self.describe(&part.runs[j], columns[j], 0)) != part.n_rows:
+            column = self.describe(&part.runs[j], np.asarray(columns[j]), 0)
+            if column.shape != (part.n_rows,):
                 raise ValueError("The columns of a table differ in length.")
         self.finish_columns(part)
 

@@ -1,94 +1,243 @@
-"""Rows held by Dask. This module is imported only when the input is Dask's."""
+"""Rows held by Dask. This module is imported only when the input is Dask's.
+
+Every pass computes the partitions afresh, and Dask does not promise that they come out
+the same. So each pass also sums two checksums of the rows: one that ignores their order
+within a partition, and one that does not.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import uuid4
 
-import dask
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.base import get_scheduler
 
+from .._kernels import kernels
+from .block import Block
 from .frame import Frame
+from .matrix import Array, take_rows
 from .memory import MemoryStorage
+from .overview import PROBE_ROWS, Glimpse, glimpse, merge_glimpses
 from .passes import Pass, Result
+from .rows import RowsMovedError
 from .threads import Crew
 
 # How many partial results one task combines.
-_FAN_IN = 4
+_FAN_IN = 8
 
 
 @dataclass(frozen=True)
-class Chunks:
-    """Consecutive ranges of rows: a lazy piece and a length for each."""
+class Source:
+    """How one partition is loaded from the results of some keys of the graph."""
 
-    pieces: Sequence[Any]
-    lengths: Sequence[int]
-
-    @staticmethod
-    def split(
-        data: Any, join_columns: Callable[..., Any]
-    ) -> tuple[list[Any], Sequence[float]]:
-        """Return the pieces of a Dask collection, and their lengths or NaN."""
-        if not hasattr(data, "numblocks"):
-            pieces = data.to_delayed()
-            return pieces, [np.nan] * len(pieces)
-        grid = data.to_delayed(optimize_graph=False).reshape(data.numblocks[0], -1)
-        pieces = [
-            row[0] if len(row) == 1 else delayed(join_columns)(*row) for row in grid
-        ]
-        return pieces, data.chunks[0]
-
-    @classmethod
-    def of(cls, data: Any, join_columns: Callable[..., Any]) -> "Chunks":
-        """Split Dask data. Unknown lengths cost one read of it."""
-        pieces, lengths = cls.split(data, join_columns)
-        if np.isnan(lengths).any():
-            lengths = dask.compute(*(delayed(_length)(piece) for piece in pieces))
-        return cls(pieces, [int(length) for length in lengths])
-
-    def __len__(self) -> int:
-        return sum(self.lengths)
-
-    def between(self, start: int, stop: int) -> list[tuple[Any, int, int]]:
-        """Return the pieces that hold these rows, each with its part of the range."""
-        ends = np.cumsum(self.lengths)
-        first, last = np.searchsorted(ends, [start, stop - 1], side="right")
-        return [
-            (self.pieces[k], int(max(start - begin, 0)), int(stop - begin))
-            for k in range(first, last + 1)
-            if self.lengths[k]
-            for begin in [ends[k] - self.lengths[k]]
-        ]
+    load: Callable[..., MemoryStorage]
+    keys: Sequence[Any]
+    start: int
+    length: int
 
 
-@dataclass(frozen=True)
+class FirstLook(NamedTuple):
+    """What the read that counts a partition's rows also finds."""
+
+    glimpse: Glimpse
+    checksums: Array
+
+
+@dataclass
 class DaskStorage:
-    """Lazy `MemoryStorage` chunks, each of which runs a pass as it would in memory."""
+    """Lazy `MemoryStorage` partitions, each of which runs a pass as it would in memory."""
 
-    chunks: Sequence[Delayed]
+    collection: Any  # it chooses the scheduler
+    graph: dict[Any, Any]
+    sources: Sequence[Source]
     shape: tuple[int, int]
     n_targets: int
+    names: Sequence[Any] | None
+    is_shuffled: bool  # whether the order of rows is known to vary
+    sorts_rows: bool = False
+    first_glimpse: Glimpse | None = None
+    _checksums: Array | None = field(default=None, repr=False)
+
+    def in_fixed_order(self) -> "DaskStorage":
+        """Return these rows with each partition sorted by a hash of its rows' values."""
+        first = self.first_glimpse if self.is_shuffled else None
+        return replace(self, sorts_rows=True, first_glimpse=first and _renumbered(first))
+
+    def transformed(
+        self, change: Callable[[MemoryStorage], MemoryStorage], width: int
+    ) -> "DaskStorage":
+        """Return the storage whose partitions are a function of these."""
+        sources = [replace(s, load=partial(_then, s.load, change)) for s in self.sources]
+        shape = (self.shape[0], width)
+        return replace(
+            self,
+            sources=sources,
+            shape=shape,
+            names=None,
+            first_glimpse=None,
+            _checksums=None,
+        )
+
+    def remember(
+        self, looks: Sequence[FirstLook], y: Array | None, weight: Array | None
+    ) -> None:
+        """Keep what the first read found. It did not see an in-memory `y` or `weight`."""
+        shifted = map(_shifted, (look.glimpse for look in looks), self.sources)
+        seen = reduce(merge_glimpses, shifted)
+        seen = seen._replace(spaced=seen.spaced[:: max(len(looks) // PROBE_ROWS, 1)])
+        if y is None and weight is None:
+            self.first_glimpse = seen
+            keyed = zip(looks, self.sources, strict=True)
+            self._checksums = sum(_keyed(look.checksums, s.start) for look, s in keyed)
+        elif seen.heaviest is None:
+            self.first_glimpse = _completed(seen, self.shape[0], y, weight)
 
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
-        # Partials keep Dask from taking the job apart in search of collections.
-        visit = delayed(partial(_visit, job, frame))
-        combine = delayed(partial(_combine, job.combine))
-        results = [visit(chunk) for chunk in self.chunks]
-        while len(results) > 1:
-            groups = range(0, len(results), _FAN_IN)
-            results = [combine(*results[k : k + _FAN_IN]) for k in groups]
-        return results[0].compute()
+        label = f"{job.name.replace(' ', '-')}-{uuid4().hex}"
+        # As a task of its own, the job travels to each worker once.
+        tasks: dict[Any, Any] = {label: (partial(_bundle, job, frame, self.sorts_rows),)}
+        keys: list[Any] = []
+        for source in self.sources:
+            keys.append((label, 0, len(keys)))
+            tasks[keys[-1]] = (
+                partial(_visit, source.load, source.start, source.length),
+                label,
+                *source.keys,
+            )
+        while len(keys) > 1:
+            groups = [keys[k : k + _FAN_IN] for k in range(0, len(keys), _FAN_IN)]
+            keys = [(label, keys[0][1] + 1, k) for k in range(len(groups))]
+            tasks.update(
+                {
+                    key: (_combine, label, *group)
+                    for key, group in zip(keys, groups, strict=True)
+                }
+            )
+        ((result, checksums),) = compute(self.collection, self.graph | tasks, keys)
+        self._compare(checksums)
+        return result
+
+    def _compare(self, checksums: Array) -> None:
+        if self._checksums is None:
+            self._checksums = checksums
+        if checksums[0] != self._checksums[0]:
+            raise _changed("The values in X, y or the weights changed")
+        if checksums[1] != self._checksums[1] and not self.sorts_rows:
+            raise RowsMovedError(
+                "The rows of a Dask partition came in another order when it was computed "
+                "again, so they have no fixed positions. Call persist() on the data first."
+            )
 
 
-def _length(piece: Any) -> int:
-    return int(piece.shape[0])
+def compute(collection: Any, graph: dict[Any, Any], keys: list[Any]) -> Any:
+    """Return the results of these keys, from the scheduler that is in use."""
+    return get_scheduler(collections=[collection])(graph, keys)
 
 
-def _visit(job: Pass[Result], frame: Frame, chunk: MemoryStorage) -> Result:
-    return chunk.run(job, frame, Crew(1))
+def look_at(partition: MemoryStorage, n_partitions: int) -> FirstLook:
+    n_rows = partition.shape[0]
+    block = Block(partition.X, partition.y, partition.weight, 0, Frame())
+    stride = max(n_rows * min(n_partitions, PROBE_ROWS) // PROBE_ROWS, 1)
+    return FirstLook(glimpse(stride, block), _checksums(_row_hashes(partition)))
 
 
-def _combine(combine: Callable[[Result, Result], Result], *results: Result) -> Result:
+def _shifted(seen: Glimpse, source: Source) -> Glimpse:
+    def shift(block: Block) -> Block:
+        return replace(block, position=block.index + source.start)
+
+    heaviest = None if seen.heaviest is None else shift(seen.heaviest)
+    return seen._replace(spaced=tuple(map(shift, seen.spaced)), heaviest=heaviest)
+
+
+def _renumbered(seen: Glimpse) -> Glimpse:
+    """Give the rows negative indices, as sorting will give their own to other rows."""
+    spaced = tuple(replace(block, position=-1 - block.index) for block in seen.spaced)
+    return seen._replace(spaced=spaced)
+
+
+def _completed(
+    seen: Glimpse, n_rows: int, y: Array | None, weight: Array | None
+) -> Glimpse | None:
+    """Add in-memory targets and weights to a glimpse of X alone."""
+    y = np.empty((n_rows, 0)) if y is None else y
+    spaced = []
+    for block in seen.spaced:
+        own = None if weight is None else weight[block.index]
+        block = replace(block, stored_y=y[block.index], stored_weight=own)
+        spaced.append(block.take(np.flatnonzero(block.weight)))
+    whole = glimpse(n_rows, Block(np.zeros((n_rows, 1), bool), y, weight, 0, Frame()))
+    heaviest = max((block.weight.max(initial=0) for block in spaced), default=0)
+    is_usable = heaviest > 1e-20 * whole.greatest_weight
+    return whole._replace(spaced=tuple(spaced), heaviest=None) if is_usable else None
+
+
+def _row_hashes(partition: MemoryStorage) -> Array:
+    parts = [partition.X, partition.y] if partition.n_targets else [partition.X]
+    if partition.weight is not None:
+        parts.append(partition.weight[:, None])
+    return _mix(kernels.row_hashes(parts))
+
+
+def _mix(words: Array) -> Array:
+    words = (words ^ (words >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    return words ^ (words >> np.uint64(29))
+
+
+def _checksums(hashes: Array) -> Array:
+    places = np.arange(1, 2 * len(hashes), 2, dtype=np.uint64)
+    return np.array([hashes.sum(), hashes @ places])
+
+
+def _keyed(checksums: Array, start: int) -> Array:
+    """Tie checksums to their partition, so that those of all can be added."""
+    return checksums * np.uint64(2 * start + 1)
+
+
+def _changed(what: str) -> ValueError:
+    return ValueError(
+        f"{what} between two reads of the Dask input. A fit reads it several times, so it "
+        "must come out the same each time: call persist() on it first, or save it to files."
+    )
+
+
+def _bundle(*items: Any) -> list[Any]:
+    return list(items)
+
+
+def _then(load: Callable[..., Any], change: Callable[[Any], Any], *results: Any) -> Any:
+    return change(load(*results))
+
+
+def _visit(
+    load: Callable[..., MemoryStorage],
+    start: int,
+    length: int,
+    task: list[Any],
+    *results: Any,
+) -> tuple[Any, Array]:
+    job, frame, sorts_rows = task
+    partition = load(*results)
+    if partition.shape[0] != length:
+        raise _changed(
+            f"A partition's length changed from {length:,} to {partition.shape[0]:,}"
+        )
+    hashes = _row_hashes(partition)
+    X, y, weight = partition.X, partition.y, partition.weight
+    if sorts_rows:
+        order = np.argsort(hashes)
+        X, y, weight = (
+            take_rows(X, order),
+            y[order],
+            None if weight is None else weight[order],
+        )
     with np.errstate(all="ignore"):
-        return reduce(combine, results)
+        result = MemoryStorage(X, y, weight, start).run(job, frame, Crew(1))
+    return result, _keyed(_checksums(hashes), start)
+
+
+def _combine(task: list[Any], *results: tuple[Any, Array]) -> tuple[Any, Array]:
+    values, checksums = zip(*results, strict=True)
+    with np.errstate(all="ignore"):
+        return reduce(task[0].combine, values), sum(checksums)

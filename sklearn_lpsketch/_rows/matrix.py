@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from .._kernels import kernels, products
 from .._kernels.arguments import Array as Array
+from .._kernels.arguments import Columns
 from .._kernels.arguments import Matrix as Matrix
 
 NO_ROWS = np.zeros(0, np.int64)
@@ -70,6 +71,8 @@ def row_range(matrix: Matrix, start: int, stop: int) -> Matrix:
 
 def take_rows(matrix: Matrix, rows: Array) -> Matrix:
     """Return a float64 copy of some rows."""
+    if isinstance(matrix, Columns):  # some columns may be filled in only when read
+        matrix, rows = matrix[rows], np.arange(len(rows))
     if not is_sparse(matrix):
         return kernels.take_dense(matrix, rows)
     shape = (len(rows), matrix.shape[1])

@@ -1,9 +1,9 @@
 """Rows held in arrays of this process, memory maps included."""
 
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class MemoryStorage:
     y: Array
     weight: Array | None = None
     start: int = 0
+    names: Sequence[Any] | None = None
+
+    first_glimpse = None
+    is_shuffled = False
+
+    def in_fixed_order(self) -> "MemoryStorage":
+        return self
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,7 +46,10 @@ class MemoryStorage:
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
         visit = partial(self._visit, job, frame)
         ranges = list(self._ranges(job.least_entries))
-        with BLAS.single_threaded() if len(ranges) > 1 else nullcontext():
+        if len(ranges) == 1:
+            with np.errstate(all="ignore"):
+                return visit(ranges[0])
+        with BLAS.single_threaded():
             return reduce(job.combine, crew.map(visit, ranges))
 
     def _visit(self, job: Pass[Result], frame: Frame, rows: slice) -> Result:

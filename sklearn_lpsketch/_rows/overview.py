@@ -12,7 +12,7 @@ from .matrix import Array, power_of_two
 from .passes import Pass
 from .rows import Rows
 
-_PROBE_ROWS = 256
+PROBE_ROWS = 256
 # Rows lighter than this share of the mean count in the objective and nowhere else. That
 # keeps every bound true, and keeps the squares of weights from underflowing.
 _NEGLIGIBLE_WEIGHT = 1e-30
@@ -36,7 +36,9 @@ class Overview:
         return Overview(rows, probe, self.total_weight, self.spread)
 
 
-class _Glance(NamedTuple):
+class Glimpse(NamedTuple):
+    """What the overview pass finds in some rows."""
+
     spaced: tuple[Block, ...]
     heaviest: Block | None
     greatest_weight: float
@@ -46,14 +48,17 @@ class _Glance(NamedTuple):
 
 def glance(rows: Rows) -> Overview:
     """Return an overview of the rows as they are."""
-    stride = max(len(rows) // _PROBE_ROWS, 1)
-    seen = rows.run(Pass("overview", partial(_glance, stride), _merge, 2**26))
+    stride = max(len(rows) // PROBE_ROWS, 1)
+    seen = rows.storage.first_glimpse or rows.run(
+        Pass("overview", partial(glimpse, stride), merge_glimpses, 2**26)
+    )
     if seen.greatest_weight == 0:
         raise ValueError("sample_weight is zero for every row: some must be non-zero.")
     probe = join(seen.spaced)
     least = 2 * _NEGLIGIBLE_WEIGHT * seen.greatest_weight
     if seen.heaviest is not None and not np.any(probe.weight > least):
         probe = seen.heaviest
+    probe = probe.seen_through(rows.frame)
     require_finite(rows, probe.X, seen.total_weight)
     columns = zip(probe.stored_y.T, *seen.y_range, strict=True)
     spread = np.array([_spread(*column) for column in columns])
@@ -79,7 +84,8 @@ def standardise(rows: Rows) -> Overview:
     )
 
 
-def _glance(stride: int, block: Block) -> _Glance:
+def glimpse(stride: int, block: Block) -> Glimpse:
+    """Take every row whose index is a multiple of `stride`, and sum the weights."""
     spaced = np.arange(-block.start % stride, len(block), stride)
     weight, y = block.stored_weight, block.stored_y
     heaviest, greatest, total = None, 1.0, float(len(block))
@@ -87,15 +93,15 @@ def _glance(stride: int, block: Block) -> _Glance:
         spaced, row = spaced[weight[spaced] > 0], weight.argmax()
         heaviest, greatest, total = block.take(np.array([row])), weight[row], weight.sum()
     probe = block.take(spaced)
-    if (probe.stored_y != probe.stored_y[:1]).any(axis=0).all():
+    if len(probe) > 1 and (probe.stored_y != probe.stored_y[:1]).any(axis=0).all():
         y = probe.stored_y
     elif weight is not None:
         y = y[weight > 0]
     y_range = np.array([y.min(axis=0, initial=np.inf), y.max(axis=0, initial=-np.inf)])
-    return _Glance((probe,), heaviest, float(greatest), float(total), y_range)
+    return Glimpse((probe,), heaviest, float(greatest), float(total), y_range)
 
 
-def _merge(left: _Glance, right: _Glance) -> _Glance:
+def merge_glimpses(left: Glimpse, right: Glimpse) -> Glimpse:
     heavier = max(left, right, key=lambda seen: seen.greatest_weight)
     least = np.minimum(left.y_range[0], right.y_range[0])
     return heavier._replace(

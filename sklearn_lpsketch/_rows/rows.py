@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
@@ -30,11 +30,32 @@ class Storage(Protocol):
     @property
     def n_targets(self) -> int: ...
 
+    @property
+    def names(self) -> Sequence[Any] | None:
+        """The columns' names, for messages."""
+
+    @property
+    def first_glimpse(self) -> Any:
+        """The overview pass's result, if reading the input has already made it."""
+
+    @property
+    def is_shuffled(self) -> bool:
+        """Whether rows are known to change their order from one pass to the next."""
+
+    def in_fixed_order(self) -> "Storage":
+        """Return the same rows in an order of our own, which is the same in every pass."""
+
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result: ...
+
+
+class RowsMovedError(ValueError):
+    """A pass met the same rows as an earlier one, but in another order."""
 
 
 class Observer:
     """Hears of a fit's progress. This base class ignores it."""
+
+    should_stop = False  # set when the fit is asked to end as soon as it can
 
     def pass_began(self, name: str) -> None:
         """Note the start of a pass over the data."""
@@ -137,3 +158,11 @@ def open_rows(
             stack.enter_context(BLAS.single_threaded())
         stack.callback(crew.close)
         yield Rows(storage, Frame(), crew, observer or Observer())
+
+
+def in_any_order(rows: Rows, work: Callable[[Rows], Result]) -> Result:
+    """Do work whose result does not depend on the rows' order, even if that varies."""
+    if not rows.storage.is_shuffled:
+        with suppress(RowsMovedError):
+            return work(rows)
+    return work(replace(rows, storage=rows.storage.in_fixed_order()))

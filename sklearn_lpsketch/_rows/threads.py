@@ -1,7 +1,6 @@
 """Threads for passes, and the BLAS limit that keeps them from competing."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -11,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -61,16 +60,15 @@ BLAS = _BlasLimit()
 
 
 class Crew:
-    """The calling thread and joblib threads that serve it until `close`.
-
-    One `joblib.Parallel` call serves every pass of a fit. joblib polls for results
-    every 10 ms, which is longer than many passes take.
-    """
+    """The calling thread, and helper threads that serve it until `close`."""
 
     def __init__(self, n_jobs: int | None) -> None:
-        self.size = BLAS.allowed() if n_jobs is None else effective_n_jobs(n_jobs)
+        if n_jobs is None:
+            self.size = BLAS.allowed()
+        else:  # joblib knows what -1 means under the limits of a container
+            self.size = n_jobs if n_jobs > 0 else effective_n_jobs(n_jobs)
         self._jobs: SimpleQueue[Any] = SimpleQueue()
-        self._helpers: Iterator[None] | None = None
+        self._helpers: list[threading.Thread] = []
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
@@ -79,7 +77,7 @@ class Crew:
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:
-                if len(pending) == 1 and self._helpers is None and self.size > 1:
+                if len(pending) == 1 and not self._helpers:
                     self._start()
                 pending.append(Future())
                 self._jobs.put((pending[-1], function, item))
@@ -92,19 +90,18 @@ class Crew:
                 future.cancel()
 
     def close(self) -> None:
-        if self._helpers is None:
-            return
-        helpers, self._helpers = self._helpers, None
-        for _ in range(self.size - 1):
+        helpers, self._helpers = self._helpers, []
+        for _ in helpers:
             self._jobs.put(None)
-        time.sleep(0.0005)  # lets the helpers return, so that joblib need not poll
-        list(helpers)
+        for helper in helpers:
+            if helper.is_alive():
+                helper.join()
 
     def _start(self) -> None:
-        parallel = Parallel(
-            self.size, backend="threading", return_as="generator", batch_size=1
-        )
-        self._helpers = parallel(delayed(self._serve)() for _ in range(self.size - 1))
+        for _ in range(self.size - 1):
+            # Listed before it starts, so that an interrupt cannot hide it from `close`.
+            self._helpers.append(threading.Thread(target=self._serve, daemon=True))
+            self._helpers[-1].start()
 
     def _serve(self) -> None:
         while (job := self._jobs.get()) is not None:

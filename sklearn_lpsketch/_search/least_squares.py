@@ -41,14 +41,14 @@ def refine_least_squares(
 ) -> Search[None]:
     """Repeat the Newton step until rounding is gone. `rows` must span every direction."""
     problem = task.problem(rows)
-    for _ in range(min(_MAX_STEPS, task.max_passes)):
+    for _ in range(_MAX_STEPS):
         candidate = make_candidate(task, rows, problem, coef)
         evaluation = yield from task.evaluate(candidate, Duals(rows.block.index, coef))
         pull = evaluation.sums.pull
         solution = solve_relaxation(task, rows, pull, coef)
         assert solution is not None
         offer_duals(task, evaluation, rows, solution.dual, retry=False)
-        if task.gap() <= 10 * task.wanted_gap:
+        if task.gap() <= 10 * task.wanted_gap or not task.passes_left:
             break
         coef = coef + factor.solve(
             task.problem(rows, pull).infeasibility(problem.residual(coef))

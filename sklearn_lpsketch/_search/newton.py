@@ -82,7 +82,9 @@ def newton_steps(
         return here
     first_residual = sampled.residual(start.coef)
     widths, last_loss = shape.of(sample), np.inf
-    for _ in range(min(_MAX_STEPS, task.passes_left - 2)):
+    for _ in range(_MAX_STEPS):
+        if task.passes_left <= 2:
+            break
         count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
         window = shape.times(count / (2 * density @ widths))
         visit = partial(

@@ -131,7 +131,7 @@ def _finish(
         if vertex is None or model.crossings(vertex.residual)[1] > 2 * limit:
             return False
         evaluation = yield from _verify(task, model, vertex, limit, tolerance)
-        violators, numbers, _ = evaluation.sums.violators.close()
+        violators, numbers, least_residual = evaluation.sums.violators.close()
         n_violators = evaluation.sums.violators.n_offered
         if not n_violators:  # this is the optimum, but for rounding
             if task.proof.gap(evaluation) <= task.proof.eps:
@@ -140,7 +140,7 @@ def _finish(
             state.n_unproved += 1
             return state.n_unproved > _MAX_UNPROVED
         if n_violators > limit:
-            if np.median(numbers[:, 0]) < 2 * task.dither:
+            if least_residual < 2 * task.dither:
                 task.dither *= _DITHER_REDUCTION
             return False
         if _is_close_enough(task, state, evaluation, violators, *numbers.T[1:]):

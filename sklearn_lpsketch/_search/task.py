@@ -65,7 +65,13 @@ class Task:
 
     @property
     def passes_left(self) -> int:
-        return self.max_passes - self.n_passes
+        """The passes that may follow. After a request to stop, just enough for a result."""
+        left = self.max_passes - self.n_passes
+        return (
+            min(left, self.incumbent is None)
+            if self.regression.rows.observer.should_stop
+            else left
+        )
 
     @property
     def dither_seed(self) -> int:

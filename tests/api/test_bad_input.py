@@ -165,3 +165,53 @@ def test_too_large_a_sketch(kind):
 def test_a_loss_beyond_float64(n, p):
     with pytest.raises(ValueError, match="too large"):
         lp.SketchedLpRegressor(p).fit(X[:n], np.r_[y[: n - 1], 1e300])
+
+
+@pytest.mark.parametrize(
+    ("data", "column"),
+    [
+        (pd.DataFrame(X, columns=["a", "b", "c"]).assign(b=spoiled(y, np.nan)), "'b'"),
+        (pl.DataFrame({"a": y, "b": spoiled(y, np.nan)}), "'b'"),
+        (sp.csr_array(np.c_[X, spoiled(y, np.nan)]), "3"),
+    ],
+)
+def test_nan_is_traced_to_its_column(data, column):
+    with pytest.raises(ValueError, match=f"contains NaN, in column {column}"):
+        CALLS["lp"](data)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_bad_value_that_a_thin_sketch_does_not_read(value, rng):
+    tall = rng.standard_normal((60_000, 2))
+    tall[100, 1] = value
+    with pytest.raises(ValueError, match="in column 1"):
+        lp.SketchedLpRegressor().fit(tall, tall[:, 0])
+
+
+FAULTS = {
+    "large index": lambda M: M.indices.__setitem__(5, 10**6),
+    "negative index": lambda M: M.indices.__setitem__(5, -1),
+    "falling indptr": lambda M: M.indptr.__setitem__(1, 10**6),
+    "long indptr": lambda M: M.indptr.__setitem__(-1, 10**6),
+    "negative indptr": lambda M: M.indptr.__setitem__(0, -(10**6)),
+    "short indptr": lambda M: setattr(M, "indptr", M.indptr[:-1]),
+    "short data": lambda M: setattr(M, "data", M.data[:-1]),
+    "float indices": lambda M: setattr(M, "indices", M.indices * 1.0),
+}
+
+
+@pytest.mark.parametrize("call", ["lp", "predict", "sparse embedding", "low rank"])
+@pytest.mark.parametrize("kind", [sp.csr_array, sp.csc_matrix, sp.bsr_array])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_malformed_sparse_input(fault, kind, call):
+    matrix = kind(X, blocksize=(1, 1)) if kind is sp.bsr_array else kind(X)
+    FAULTS[fault](matrix)
+    with pytest.raises(ValueError, match="malformed sparse matrix"):
+        CALLS[call](matrix)
+
+
+def test_malformed_coordinates():
+    matrix = sp.coo_array(X)
+    matrix.row[3] = 10**8
+    with pytest.raises(ValueError, match="out of range"):
+        CALLS["lp"](matrix)

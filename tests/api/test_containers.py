@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import make_model
 
 from sklearn_lpsketch import LpRowSampler, SparseEmbeddingTransformer
+from sklearn_lpsketch._api.inputs.arrays import as_matrix
 from sklearn_lpsketch._rows import memory
 
 
@@ -160,3 +161,51 @@ def test_dense_input_is_not_copied(kind, tmp_path, monkeypatch):
 def test_sparse_input_is_not_densified():
     X, y = workloads.onehot(200_000, (100, 50))
     assert largest_allocation(lambda: make_model(1).fit(X, y)) < 8 * np.prod(X.shape) / 5
+
+
+def sparse_column(values, fill):
+    return pd.arrays.SparseArray(values, fill_value=fill)
+
+
+@pytest.mark.parametrize("n_dense", [0, 1, 12])
+@pytest.mark.parametrize("fill", [0, 1])
+def test_any_mix_of_sparse_columns(fill, n_dense, binary, rng, small_blocks):
+    X, y = binary
+    X = np.c_[np.abs(fill - X), rng.standard_normal((len(X), 1 + n_dense))]
+    kinds = [bool, "int8", "float32", float] * 3
+    columns = [
+        sparse_column(c.astype(k), np.dtype(k).type(fill))
+        for c, k in zip(X.T, kinds, strict=False)
+    ]
+    table = pd.DataFrame(
+        dict(enumerate([*columns, sparse_column(X[:, 12], np.nan), *X.T[13:]]))
+    )
+    model, expected = (
+        make_model(1, eps=0, sample_size=400).fit(Z, y) for Z in (table, X)
+    )
+    assert_allclose(model.predict(table), expected.predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("fill", [False, True])
+def test_sparse_columns_beside_a_dense_one_are_not_densified(fill, rng):
+    n = 400_000
+    level = np.arange(n) % 80
+    table = pd.DataFrame(
+        {k: sparse_column((level == k) != fill, fill) for k in range(1, 80)}
+    )
+    table[0], y = rng.random(n), rng.standard_normal(n)
+    assert largest_allocation(lambda: make_model(1).fit(table, y)) < 0.5 * 8 * table.size
+
+
+def test_small_polars_columns_are_not_widened(rng):
+    values = rng.integers(0, 2, (400, 20), dtype=np.int8)
+    table = pl.DataFrame(values).cast({"column_0": pl.Boolean, "column_1": pl.UInt16})
+    columns = as_matrix(table).columns
+    assert [column.itemsize for column in columns[:3]] == [1, 2, 1]
+
+
+def test_a_category_of_numbers_is_one_slope_and_warns(tall):
+    table = pd.DataFrame({"x": tall[0][:, 0], "shop": np.arange(len(tall[1])) % 5})
+    with pytest.warns(UserWarning, match="'shop'.*OneHotEncoder"):
+        model = make_model(1).fit(table.astype({"shop": "category"}), tall[1])
+    assert_array_equal(model.coef_, make_model(1).fit(table, tall[1]).coef_)

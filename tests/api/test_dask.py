@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from distributed import Client, LocalCluster
+from distributed import Client
 from hard_problems import mostly_exact, rare_categories
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_certified, make_model, optimum
@@ -140,13 +140,6 @@ def test_dask_is_not_imported_for_other_input():
         "sys.exit('dask' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, processes=True, **options) as started:
-        yield started
 
 
 def test_parquet_on_a_cluster(cluster, tall, tmp_path):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 import workloads
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_certified, make_model, objective, optimum
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
 from sklearn.metrics import d2_pinball_score
 from sklearn.model_selection import GridSearchCV
@@ -179,3 +180,23 @@ def test_progress_bar(kind, tall, capsys):
     shown = capsys.readouterr().out
     assert kind.__name__ in shown
     assert "100%" in shown
+
+
+@pytest.mark.parametrize("p", [1, 1.5])
+def test_a_callback_can_stop_a_fit(p, tall):
+    pytest.importorskip("sklearn.callback")
+
+    class Stop:
+        def setup(self, estimator, context): ...
+        def teardown(self, estimator, context): ...
+        def on_fit_task_begin(self, estimator, context): ...
+        def on_fit_task_end(self, estimator, context):
+            return context.task_name == "sample"
+
+    model = make_model(p, eps=0, sample_size=100).set_callbacks(Stop())
+    with pytest.warns(ConvergenceWarning, match="callback asked it to stop"):
+        model.fit(*tall)
+    assert model.n_iter_ == 1
+    assert model.objective_ == pytest.approx(
+        objective(p, tall[1] - model.predict(tall[0]))
+    )

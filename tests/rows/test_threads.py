@@ -68,3 +68,16 @@ def test_an_interrupt_stops_the_pass_and_restores_everything(n_jobs, tall, monke
     assert len(calls) < 8  # of 16 blocks
     assert not hasattr(model, "n_features_in_")
     assert blas_threads() == before
+
+
+def test_an_interrupt_while_threads_start_leaks_none(tall, monkeypatch):
+    before, start = set(threading.enumerate()), threading.Thread.start
+
+    def interrupted(thread):
+        start(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        make_model(1, n_jobs=3).fit(*tall)
+    assert set(threading.enumerate()) == before
