@@ -15,9 +15,10 @@ from ..._rows.matrix import Array
 from ..._rows.memory import MemoryStorage
 from ..._rows.rows import open_rows
 from .arrays import as_matrix, as_targets, as_weights, require_same_length
-from .kinds import column_names, is_dask
+from .kinds import column_names, has_dense_storage, is_dask, is_table
 from .pairing import History, Pairing
 from .partitions import Graph, Partitions, split, split_together, upload
+from .tables import SMALL_TABLE
 
 _NAMES = ("y", "sample_weight")
 
@@ -29,6 +30,7 @@ class _Loader:
     layouts: dict[str, Partitions]
     pairings: dict[str, Pairing]
     constant_weight: Any
+    has_plain_columns: bool
     # For each argument, the rows to take from each of its keys.
     cuts: dict[str, Sequence[slice]]
 
@@ -49,6 +51,9 @@ class _Loader:
         )
         for name, piece in pieces.items():
             self.pairings[name].check(X, piece)
+        if self.has_plain_columns and is_table(X) and X.size < SMALL_TABLE:
+            values = X.to_numpy()  # far cheaper than asking pandas for the columns' types
+            X = values if values.dtype.kind in "biuf" else X
         X = as_matrix(X)
         n_rows = X.shape[0]
         y = as_targets(pieces["y"]) if "y" in pieces else np.empty((n_rows, 0))
@@ -70,7 +75,7 @@ def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
     lazy = {"X": X} | {name: data for name, data in others.items() if name not in held}
     partitions = _split_all(lazy, graph)
     layouts = {name: each.without_keys() for name, each in partitions.items()}
-    loader = _Loader(layouts, pairings, constant, {})
+    loader = _Loader(layouts, pairings, constant, has_dense_storage(X), {})
 
     looks = None
     if any(each.lengths is None for each in partitions.values()):

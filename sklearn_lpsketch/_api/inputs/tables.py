@@ -17,7 +17,7 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
 # entries. Otherwise its columns are filled in a block at a time.
 _CSR_SHARE = 0.25
 # A table with fewer entries is cheaper to copy than to take apart.
-_SMALL_TABLE = 100_000
+SMALL_TABLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def from_table(table: Any, name: str) -> Matrix:
         return Columns([from_polars(c, f"Column {c.name!r} of {name}") for c in table])
     kinds = set(table.dtypes)
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
-        if table.shape[0] * table.shape[1] < _SMALL_TABLE:
+        if table.shape[0] * table.shape[1] < SMALL_TABLE:
             return table.to_numpy(np.float64)
         head = table.iloc[:1]
         if len(kinds) == 1 and np.may_share_memory(
