@@ -55,7 +55,7 @@ class _Progress(Observer):
 def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observer]:
     """Observe one call of a method that is decorated `with_callbacks`."""
     context = None
-    if hasattr(estimator, "set_callbacks"):
+    if getattr(estimator, "_skl_callbacks", None):
         context = estimator._init_callback_context(task_name, max_subtasks=None)
         context.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
     observer = _Progress(estimator, context)

@@ -127,7 +127,7 @@ def find_subspace(
 
 
 def _is_clear(basis: Basis) -> bool:
-    return bool(basis.cancellation.max(initial=0) < UNCLEAR)
+    return bool(not basis.mixed.size or basis.cancellation.max() < UNCLEAR)
 
 
 def _spaced_rows(data: Overview) -> Block:

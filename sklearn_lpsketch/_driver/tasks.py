@@ -38,6 +38,8 @@ def solve_tasks(
     tasks: Sequence[Task], rows: WorkingSet, accuracy: Accuracy, plan: Plan
 ) -> list[Solution]:
     """Solve each task on a sample, every quantile starting from its inner neighbour."""
+    if len(tasks) == 1:
+        return [solve(tasks[0].sampled_problem(rows), accuracy)]
     solutions: dict[int, Solution] = {}
 
     def solve_task(number: int, near: Array | None = None) -> None:

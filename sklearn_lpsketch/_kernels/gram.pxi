@@ -105,6 +105,37 @@ cdef void gram_sparse(
                 )
 
 
+cdef intp gram_step(Tiles tiles, bint intercept):
+    """Return the distance between the rows of the result."""
+    cdef intp width = tiles.width + intercept
+    return width if tiles.parts.layout == SPARSE else (width + 3) // 4 * 4
+
+
+cdef intp gram_scratch(Tiles tiles, intp step):
+    return 0 if tiles.parts.layout == SPARSE else 2 * GRAM_ROWS * step + 4
+
+
+cdef void gram_into(
+    Part* part, const int64_t* rows, intp n_rows, const double* weight, bint intercept,
+    intp step, double* scratch, double* out,
+) noexcept nogil:
+    """`scratch` and `out` must be zero."""
+    cdef intp j, k, first = 0, width = part.width + intercept
+    cdef bint is_sparse = part.layout == SPARSE
+    if is_sparse:
+        gram_sparse(part, rows, n_rows, weight, intercept, step, out)
+    else:
+        scratch = <double*>((<size_t>scratch + 31) & ~<size_t>31)
+        gram_dense(part, rows, n_rows, weight, intercept, step, scratch, out)
+    while first < width:  # in strips, so that the columns being read stay in cache
+        for k in range(first, width):
+            for j in range(first, min(first + 8, k + 1)):
+                if is_sparse:
+                    out[j * step + k] += out[k * step + j]
+                out[k * step + j] = out[j * step + k]
+        first += 8
+
+
 def gram(matrix, weight, rows=None, bint intercept=False):
     cdef Tiles tiles = Tiles([matrix])
     cdef const int64_t* row = NULL
@@ -112,22 +143,12 @@ def gram(matrix, weight, rows=None, bint intercept=False):
     if rows is not None:
         rows = checked_rows(rows, n_rows)
         row, n_rows = <const int64_t*>address(rows), len(rows)
-    weight = vector(weight, n_rows)
-    cdef bint is_sparse = tiles.parts.layout == SPARSE
-    cdef intp j, k, step = width if is_sparse else (width + 3) // 4 * 4
-    result = np.zeros((step, step))
-    scratch = np.zeros(0 if is_sparse else 2 * GRAM_ROWS * step + 4)
+    cdef intp step = gram_step(tiles, intercept)
+    weight, result = vector(weight, n_rows), np.zeros((step, step))
+    scratch = np.zeros(gram_scratch(tiles, step))
     cdef double* w = doubles(weight)
     cdef double* out = doubles(result)
-    cdef double* plain = <double*>((<size_t>address(scratch) + 31) & ~<size_t>31)
+    cdef double* room = doubles(scratch)
     with nogil:
-        if is_sparse:
-            gram_sparse(tiles.parts, row, n_rows, w, intercept, step, out)
-        else:
-            gram_dense(tiles.parts, row, n_rows, w, intercept, step, plain, out)
-        for j in range(width):
-            for k in range(j, width):
-                if is_sparse:
-                    out[j * step + k] += out[k * step + j]
-                out[k * step + j] = out[j * step + k]
+        gram_into(tiles.parts, row, n_rows, w, intercept, step, room, out)
     return result if step == width else result[:width, :width].copy()

@@ -25,126 +25,247 @@ cdef intp state_length(const double[:, ::1] state, double p) except -1:
     return state.shape[1]
 
 
-cdef inline vec drift(const double* at, intp n, int k, vec change, bint is_curved) noexcept nogil:
+cdef inline vec drift(
+    const double* at, intp n, int k, vec change, bint is_curved
+) noexcept nogil:
     if is_curved:
         return (change - vload(at + (ERROR + k) * n)) * vload(at + (DAMPING + k) * n)
     return change
 
 
-def linearise(double[:, ::1] state, double p):
-    cdef intp i, n = state_length(state, p)
-    cdef double* base = &state[0, 0]
+cdef struct Outlook:
+    double least_growth, most_shrinkage, grown, shrunk, crossed
+
+cdef struct Progress:
+    double gap, undecided
+
+
+cdef void linearise_rows(double* base, intp n, double p) noexcept nogil:
     cdef double* at
     cdef double slope, inverse
     cdef vec one = vfill(1), response, total
     cdef int k
-    with nogil:
-        if p > 1:
-            for k in range(2):
-                for i in range(n):
-                    at = base + i
-                    slope = at[(PART + k) * n]
-                    slope = sqrt(slope) if p == 1.5 else pow(slope, p - 1)
-                    inverse = 1 / at[(SLACK + k) * n]
-                    at[(ERROR + k) * n] = (slope - (1 - 2 * k) * at[DUAL * n]) * inverse - 1
-                    at[(DAMPING + k) * n] = 1 / (1 + (p - 1) * slope * inverse)
-        for i in range(n // LANES):
-            at, total = base + i * LANES, vfill(0)
-            for k in range(2):
-                response = vload(at + (DAMPING + k) * n) if p > 1 else one
-                response = response / vload(at + (SLACK + k) * n)
-                vstore(at + (RESPONSE + k) * n, response)
-                total = vfma(vload(at + (PART + k) * n), response, total)
-            total = one / total
-            vstore(at + CURVATURE * n, total)
-            vstore(at + HESSIAN_WEIGHT * n, total * vload(at + WEIGHT * n))
+    cdef intp i
+    if p > 1:
+        for k in range(2):
+            for i in range(n):
+                at = base + i
+                slope = at[(PART + k) * n]
+                slope = sqrt(slope) if p == 1.5 else pow(slope, p - 1)
+                inverse = 1 / at[(SLACK + k) * n]
+                at[(ERROR + k) * n] = (slope - (1 - 2 * k) * at[DUAL * n]) * inverse - 1
+                at[(DAMPING + k) * n] = 1 / (1 + (p - 1) * slope * inverse)
+    for i in range(n // LANES):
+        at, total = base + i * LANES, vfill(0)
+        for k in range(2):
+            response = vload(at + (DAMPING + k) * n) if p > 1 else one
+            response = response / vload(at + (SLACK + k) * n)
+            vstore(at + (RESPONSE + k) * n, response)
+            total = vfma(vload(at + (PART + k) * n), response, total)
+        total = one / total
+        vstore(at + CURVATURE * n, total)
+        vstore(at + HESSIAN_WEIGHT * n, total * vload(at + WEIGHT * n))
 
 
-def aim(double[:, ::1] state, double p, double cross, double mu):
-    cdef intp i, n = state_length(state, p)
-    cdef double* base = &state[0, 0]
+cdef void aim_rows(double* base, intp n, double p, double cross, double mu) noexcept nogil:
     cdef double* at
     cdef vec change, growth, part, step
     cdef vec moves[2]
     cdef int k
-    with nogil:
-        for i in range(n // LANES):
-            at = base + i * LANES
-            for k in range(2):
-                part, change = vload(at + (PART + k) * n), vfill(-1)
-                if cross or mu:
-                    growth = vload(at + (GROWTH + k) * n)
-                    change += vfill(cross) * growth * (growth + vfill(1))
-                    change += (vfill(mu) * vload(at + WIDTH * n)) / (
-                        part * vload(at + (SLACK + k) * n)
-                    )
-                vstore(at + (CHANGE + k) * n, change)
-                moves[k] = part * drift(at, n, k, change, p > 1)
-            step = (moves[1] - moves[0]) * vload(at + CURVATURE * n)
-            vstore(at + DUAL_STEP * n, step)
-            step += vload(at + DUAL * n)
-            vstore(at + RIGHT_SIDE * n, step * vload(at + WEIGHT * n))
+    cdef intp i
+    for i in range(n // LANES):
+        at = base + i * LANES
+        for k in range(2):
+            part, change = vload(at + (PART + k) * n), vfill(-1)
+            if cross or mu:
+                growth = vload(at + (GROWTH + k) * n)
+                change += vfill(cross) * growth * (growth + vfill(1))
+                change += (vfill(mu) * vload(at + WIDTH * n)) / (
+                    part * vload(at + (SLACK + k) * n)
+                )
+            vstore(at + (CHANGE + k) * n, change)
+            moves[k] = part * drift(at, n, k, change, p > 1)
+        step = (moves[1] - moves[0]) * vload(at + CURVATURE * n)
+        vstore(at + DUAL_STEP * n, step)
+        step += vload(at + DUAL * n)
+        vstore(at + RIGHT_SIDE * n, step * vload(at + WEIGHT * n))
 
 
-def complete_step(double[:, ::1] state, double p, move):
-    cdef intp i, n = state_length(state, p)
-    move = vector(move, n)
-    cdef const double* moves = doubles(move)
-    cdef double* base = &state[0, 0]
+cdef Outlook complete_rows(
+    double* base, intp n, double p, const double* moves
+) noexcept nogil:
     cdef double* at
     cdef vec step, change, growth, shrinkage, product
     cdef vec least = vfill(0), most = vfill(0)
     cdef vec grown = vfill(0), shrunk = vfill(0), crossed = vfill(0)
     cdef double least_growth = 0, most_shrinkage = 0
     cdef int k
-    with nogil:
-        for i in range(n // LANES):
-            at = base + i * LANES
-            step = vload(at + DUAL_STEP * n)
-            step -= vload(moves + i * LANES) * vload(at + CURVATURE * n)
-            vstore(at + DUAL_STEP * n, step)
-            for k in range(2):
-                change = vload(at + (CHANGE + k) * n)
-                growth = (-step if k else step) * vload(at + (RESPONSE + k) * n)
-                growth += drift(at, n, k, change, p > 1)
-                shrinkage = growth - change
-                vstore(at + (GROWTH + k) * n, growth)
-                least, most = vmin(least, growth), vmax(most, shrinkage)
-                product = vload(at + (PART + k) * n) * vload(at + (SLACK + k) * n)
-                product *= vload(at + WEIGHT * n)
-                grown = vfma(product, growth, grown)
-                product *= shrinkage
-                shrunk += product
-                crossed = vfma(product, growth, crossed)
-        for k in range(LANES):
-            least_growth = min(least_growth, lane(least, k))
-            most_shrinkage = max(most_shrinkage, lane(most, k))
-    return least_growth, most_shrinkage, vsum(grown), vsum(shrunk), vsum(crossed)
+    cdef intp i
+    for i in range(n // LANES):
+        at = base + i * LANES
+        step = vload(at + DUAL_STEP * n)
+        step -= vload(moves + i * LANES) * vload(at + CURVATURE * n)
+        vstore(at + DUAL_STEP * n, step)
+        for k in range(2):
+            change = vload(at + (CHANGE + k) * n)
+            growth = (-step if k else step) * vload(at + (RESPONSE + k) * n)
+            growth += drift(at, n, k, change, p > 1)
+            shrinkage = growth - change
+            vstore(at + (GROWTH + k) * n, growth)
+            least, most = vmin(least, growth), vmax(most, shrinkage)
+            product = vload(at + (PART + k) * n) * vload(at + (SLACK + k) * n)
+            product *= vload(at + WEIGHT * n)
+            grown = vfma(product, growth, grown)
+            product *= shrinkage
+            shrunk += product
+            crossed = vfma(product, growth, crossed)
+    for k in range(LANES):
+        least_growth = min(least_growth, lane(least, k))
+        most_shrinkage = max(most_shrinkage, lane(most, k))
+    return Outlook(least_growth, most_shrinkage, vsum(grown), vsum(shrunk), vsum(crossed))
 
 
-def advance(double[:, ::1] state, double p, double primal, double dual):
-    cdef intp i, n = state_length(state, p)
-    cdef double* base = &state[0, 0]
+cdef Progress advance_rows(
+    double* base, intp n, double primal, double dual
+) noexcept nogil:
     cdef double* at
     cdef vec growth, part, products, one = vfill(1), gap = vfill(0), undecided = vfill(0)
     cdef vec slacks[2]
     cdef int k
-    with nogil:
-        for i in range(n // LANES):
-            at, products = base + i * LANES, vfill(0)
-            for k in range(2):
-                growth = vload(at + (GROWTH + k) * n)
-                part = vload(at + (PART + k) * n) * (one + vfill(primal) * growth)
-                slacks[k] = vload(at + (SLACK + k) * n) * (
-                    one - vfill(dual) * (growth - vload(at + (CHANGE + k) * n))
-                )
-                vstore(at + (PART + k) * n, part)
-                vstore(at + (SLACK + k) * n, slacks[k])
-                products = vfma(part, slacks[k], products)
-            vstore(
-                at + DUAL * n,
-                vfma(vfill(dual), vload(at + DUAL_STEP * n), vload(at + DUAL * n)),
+    cdef intp i
+    for i in range(n // LANES):
+        at, products = base + i * LANES, vfill(0)
+        for k in range(2):
+            growth = vload(at + (GROWTH + k) * n)
+            part = vload(at + (PART + k) * n) * (one + vfill(primal) * growth)
+            slacks[k] = vload(at + (SLACK + k) * n) * (
+                one - vfill(dual) * (growth - vload(at + (CHANGE + k) * n))
             )
-            gap = vfma(products, vload(at + WEIGHT * n), gap)
-            undecided += vmin(slacks[0], slacks[1])
-    return vsum(gap), vsum(undecided)
+            vstore(at + (PART + k) * n, part)
+            vstore(at + (SLACK + k) * n, slacks[k])
+            products = vfma(part, slacks[k], products)
+        vstore(
+            at + DUAL * n,
+            vfma(vfill(dual), vload(at + DUAL_STEP * n), vload(at + DUAL * n)),
+        )
+        gap = vfma(products, vload(at + WEIGHT * n), gap)
+        undecided += vmin(slacks[0], slacks[1])
+    return Progress(vsum(gap), vsum(undecided))
+
+
+@cython.final
+cdef class Rowwise:
+    """The row-by-row parts of `predictor_corrector`, for any normal equations."""
+
+    cdef double[:, ::1] state
+    cdef double* base
+    cdef intp n
+    cdef double p
+
+    def __cinit__(self, double[:, ::1] state, double p):
+        self.state, self.n, self.p = state, state_length(state, p), p
+        self.base = &state[0, 0]
+
+    def linearise(self):
+        with nogil:
+            linearise_rows(self.base, self.n, self.p)
+
+    def aim(self, double cross, double mu):
+        with nogil:
+            aim_rows(self.base, self.n, self.p, cross, mu)
+
+    def complete_step(self, move):
+        move = vector(move, self.n)
+        cdef const double* moves = doubles(move)
+        cdef Outlook seen
+        with nogil:
+            seen = complete_rows(self.base, self.n, self.p, moves)
+        return seen.least_growth, seen.most_shrinkage, seen.grown, seen.shrunk, seen.crossed
+
+    def advance(self, double primal, double dual):
+        cdef Progress made
+        with nogil:
+            made = advance_rows(self.base, self.n, primal, dual)
+        return made.gap, made.undecided
+
+
+cdef bint factor_in_place(double* a, intp d, intp step) noexcept nogil:
+    """Overwrite the lower triangle by its Cholesky factor, or return False."""
+    cdef intp i, j
+    cdef double rest
+    for i in range(d):
+        for j in range(i):
+            rest = a[i * step + j] - dot(a + i * step, a + j * step, j)
+            a[i * step + j] = rest / a[j * step + j]
+        rest = a[i * step + i] - dot(a + i * step, a + i * step, i)
+        if not 0 < rest < INFINITY:
+            return False
+        a[i * step + i] = sqrt(rest)
+        fill(a + i * step + i + 1, d - i - 1, 0.0)
+    return True
+
+
+cdef void solve_in_place(const double* lower, intp d, intp step, double* x) noexcept nogil:
+    cdef intp i
+    for i in range(d):
+        x[i] = (x[i] - dot(lower + i * step, x, i)) / lower[i * step + i]
+    for i in range(d - 1, -1, -1):
+        x[i] /= lower[i * step + i]
+        add_multiple(-x[i], lower + i * step, x, i)
+
+
+def narrow_step(matrix, pull, double[:, ::1] state, double p, double gap, double barrier):
+    cdef Tiles tiles = Tiles([matrix])
+    cdef intp n = state_length(state, p), d = tiles.width, step = gram_step(tiles, False)
+    if not 0 < tiles.n_rows <= n:
+        raise ValueError("The interior-point state has the wrong shape.")
+    pull, change = vector(pull, d), np.empty(d)
+    lower, scratch = np.zeros((step, step)), np.zeros(gram_scratch(tiles, step) + n)
+    cdef double* base = &state[0, 0]
+    cdef double* factor = doubles(lower)
+    cdef double* x = doubles(change)
+    cdef double* move = doubles(scratch)
+    cdef const double* pulled = doubles(pull)
+    cdef double cross = 0, mu = 0, share = 1, primal = 0, dual = 0, hoped
+    cdef Outlook seen
+    cdef Progress made
+    cdef intp start, count, attempt
+    cdef bint is_sound
+    with nogil:
+        linearise_rows(base, n, p)
+        gram_into(
+            tiles.parts, NULL, tiles.n_rows, base + HESSIAN_WEIGHT * n, False, step,
+            move + n, factor,
+        )
+        is_sound = factor_in_place(factor, d, step)
+        for attempt in range(2 * is_sound):
+            if attempt:
+                hoped = gap + primal * seen.grown - dual * seen.shrunk
+                hoped = min(max((hoped - primal * dual * seen.crossed) / gap, 0.0), 1.0)
+                mu, cross = hoped * hoped * hoped * gap / barrier, 3 * min(primal, dual)
+                cross, share = min(cross, 1.0), 0.9995 if p == 1 else 0.99
+            aim_rows(base, n, p, cross, mu)
+            memcpy(x, pulled, d * sizeof(double))
+            start = 0
+            while start < tiles.n_rows:
+                count = tiles.load(start)
+                tile_accumulate(tiles, count, base + RIGHT_SIDE * n + start, x, NULL, x)
+                start += count
+            solve_in_place(factor, d, step, x)
+            start = 0
+            while start < tiles.n_rows:
+                count = tiles.load(start)
+                tile_multiply(tiles, count, x, 0.0, move + start)
+                start += count
+            fill(move + start, n - start, move[0])
+            seen = complete_rows(base, n, p, move)
+            primal = share / max(-seen.least_growth, share)
+            dual = share / max(seen.most_shrinkage, share)
+            if p > 1:
+                primal = dual = min(primal, dual)
+        is_sound = is_sound and primal > 0 and dual > 0 and fabs(add_up(x, d)) < INFINITY
+        if is_sound:
+            made = advance_rows(base, n, primal, dual)
+    if not is_sound:
+        return None
+    return (change, primal, dual, made.gap, made.undecided), lower[:d, :d].T

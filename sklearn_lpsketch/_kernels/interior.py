@@ -4,9 +4,14 @@ The state is one array with a column for each row of the problem, and a multiple
 columns. A pair of its rows belongs to the residual's positive and negative part.
 """
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
-from .arguments import Array
+import numpy as np
+from scipy.linalg import lapack
+
+from .arguments import Array, Matrix
+from .gram import gram
 
 WEIGHT = 0
 WIDTH = 1  # on the central path, part * slack = mu * width
@@ -25,6 +30,10 @@ RESPONSE = slice(15, 17)  # of the growth, to a step in the dual
 ERROR = slice(17, 19)
 DAMPING = slice(19, 21)
 
+# The change of the coefficients, the primal and the dual length, the new gap, and the
+# sum of the rows' smaller slacks.
+Step: TypeAlias = tuple[Array, float, float, float, float]
+
 SIGNS = np.array([[1.0], [-1.0]])
 
 
@@ -32,59 +41,125 @@ def new_state(n_rows: int, p: float) -> Array:
     return np.empty((ERROR.start if p == 1 else DAMPING.stop, n_rows))
 
 
-def linearise(state: Array, p: float) -> None:
-    """Set each row's curvature, ``1 / sum(part * response)``, at the current iterate."""
-    np.divide(1, state[SLACK], out=state[RESPONSE])
-    if p > 1:
-        slope = state[PART] ** (p - 1)
-        state[ERROR] = (slope - SIGNS * state[DUAL]) * state[RESPONSE] - 1
-        state[DAMPING] = 1 / (1 + (p - 1) * slope * state[RESPONSE])
-        state[RESPONSE] *= state[DAMPING]
-    terms = state[PART] * state[RESPONSE]
-    np.divide(1, terms[0] + terms[1], out=state[CURVATURE])
-    np.multiply(state[CURVATURE], state[WEIGHT], out=state[HESSIAN_WEIGHT])
+class Rowwise:
+    """The row-by-row parts of `predictor_corrector`, for any normal equations."""
+
+    def __init__(self, state: Array, p: float) -> None:
+        self._state, self._p = state, p
+
+    def linearise(self) -> None:
+        """Set each row's curvature, ``1 / sum(part * response)``, at the current iterate."""
+        state, p = self._state, self._p
+        np.divide(1, state[SLACK], out=state[RESPONSE])
+        if p > 1:
+            slope = state[PART] ** (p - 1)
+            state[ERROR] = (slope - SIGNS * state[DUAL]) * state[RESPONSE] - 1
+            state[DAMPING] = 1 / (1 + (p - 1) * slope * state[RESPONSE])
+            state[RESPONSE] *= state[DAMPING]
+        terms = state[PART] * state[RESPONSE]
+        np.divide(1, terms[0] + terms[1], out=state[CURVATURE])
+        np.multiply(state[CURVATURE], state[WEIGHT], out=state[HESSIAN_WEIGHT])
+
+    def aim(self, cross: float, mu: float) -> None:
+        """Set the right side of a step towards ``part * slack = mu * width``.
+
+        `cross` times the second-order term of the last step, which aimed at zero, is allowed
+        for. That is Mehrotra's corrector.
+        """
+        state = self._state
+        change = state[CHANGE]
+        change.fill(-1.0)
+        if cross or mu:
+            change += cross * state[GROWTH] * (state[GROWTH] + 1)
+            change += mu * state[WIDTH] / (state[PART] * state[SLACK])
+        moves = state[PART] * self._drift()
+        np.multiply(moves[1] - moves[0], state[CURVATURE], out=state[DUAL_STEP])
+        np.multiply(state[DUAL_STEP] + state[DUAL], state[WEIGHT], out=state[RIGHT_SIDE])
+
+    def complete_step(self, move: Array) -> tuple[float, ...]:
+        """Finish the step in which the fitted values rise by `move`.
+
+        With shrinkage = growth - change, return the least growth, the most shrinkage, and
+        the sums of growth, shrinkage and their product, weighted by the rows' gaps.
+        """
+        state = self._state
+        state[DUAL_STEP] -= move * state[CURVATURE]
+        growth = np.multiply(SIGNS * state[DUAL_STEP], state[RESPONSE], out=state[GROWTH])
+        growth += self._drift()
+        shrinkage = growth - state[CHANGE]
+        gaps = state[PART] * state[SLACK] * state[WEIGHT]
+        sums = (np.vdot(gaps, term) for term in (growth, shrinkage, growth * shrinkage))
+        return min(growth.min(), 0.0), max(shrinkage.max(), 0.0), *sums
+
+    def advance(self, primal: float, dual: float) -> tuple[float, float]:
+        """Take the step with these lengths. Return the gap and the sum of smaller slacks."""
+        state = self._state
+        state[PART] *= 1 + primal * state[GROWTH]
+        state[SLACK] *= 1 - dual * (state[GROWTH] - state[CHANGE])
+        state[DUAL] += dual * state[DUAL_STEP]
+        gap = (state[PART] * state[SLACK] @ state[WEIGHT]).sum()
+        return gap, np.minimum(*state[SLACK]).sum()
+
+    def _drift(self) -> Array:
+        """Return the growth if the dual did not move."""
+        state, p = self._state, self._p
+        return (
+            state[CHANGE] if p == 1 else (state[CHANGE] - state[ERROR]) * state[DAMPING]
+        )
 
 
-def aim(state: Array, p: float, cross: float, mu: float) -> None:
-    """Set the right side of a step towards ``part * slack = mu * width``.
+def predictor_corrector(
+    rows: Any,
+    solve: Callable[[], tuple[Array, Array]],
+    p: float,
+    gap: float,
+    barrier: float,
+    is_tied: bool,
+) -> Step | None:
+    """Make Mehrotra's step from linearised `rows`, or return None if it fails.
 
-    `cross` times the second-order term of the last step, which aimed at zero, is allowed
-    for. That is Mehrotra's corrector.
+    `solve` returns the change of the coefficients and of the fitted values for the
+    current right side. On the central path the gap is mu times `barrier`. Curvature
+    makes the primal and the dual length `is_tied`.
     """
-    change = state[CHANGE]
-    change.fill(-1.0)
-    if cross or mu:
-        change += cross * state[GROWTH] * (state[GROWTH] + 1)
-        change += mu * state[WIDTH] / (state[PART] * state[SLACK])
-    moves = state[PART] * _drift(state, p)
-    np.multiply(moves[1] - moves[0], state[CURVATURE], out=state[DUAL_STEP])
-    np.multiply(state[DUAL_STEP] + state[DUAL], state[WEIGHT], out=state[RIGHT_SIDE])
+
+    def direction(cross: float, mu: float, share: float) -> tuple[Any, ...]:
+        """Return a step, and lengths that go a `share` of the way to the boundary."""
+        rows.aim(cross, mu)
+        change, move = solve()
+        least, most, *sums = rows.complete_step(move)
+        lengths = [share / max(-least, share), share / max(most, share)]
+        return change, *([min(lengths)] * 2 if is_tied else lengths), *sums
+
+    _, primal, dual, grown, shrunk, crossed = direction(0.0, 0.0, 1.0)
+    hoped = (gap + primal * grown - dual * shrunk - primal * dual * crossed) / gap
+    mu = min(max(hoped, 0.0), 1.0) ** 3 * gap / barrier
+    cross = min(1.0, 3 * primal, 3 * dual)  # a blocked step predicts little
+    change, primal, dual, *_ = direction(cross, mu, 0.9995 if p == 1 else 0.99)
+    if not (primal > 0 and dual > 0 and np.isfinite(change.sum())):
+        return None
+    return change, primal, dual, *rows.advance(primal, dual)
 
 
-def complete_step(state: Array, p: float, move: Array) -> tuple[float, ...]:
-    """Finish the step in which the fitted values rise by `move`.
+def padded(move: Array, length: int) -> Array:
+    """Repeat the first row's move for the state's extra columns, which copy that row."""
+    return np.concatenate([move, np.full(length - len(move), move[0])])
 
-    With shrinkage = growth - change, return the least growth, the most shrinkage, and
-    the sums of growth, shrinkage and their product, weighted by the rows' gaps.
+
+def narrow_step(
+    matrix: Matrix, pull: Array, state: Array, p: float, gap: float, barrier: float
+) -> tuple[Step, Array] | None:
+    """Make a whole iteration for a matrix with few columns.
+
+    Return the step and the Hessian's upper Cholesky factor, or None if either fails.
     """
-    state[DUAL_STEP] -= move * state[CURVATURE]
-    growth = np.multiply(SIGNS * state[DUAL_STEP], state[RESPONSE], out=state[GROWTH])
-    growth += _drift(state, p)
-    shrinkage = growth - state[CHANGE]
-    gaps = state[PART] * state[SLACK] * state[WEIGHT]
-    sums = (np.vdot(gaps, term) for term in (growth, shrinkage, growth * shrinkage))
-    return min(growth.min(), 0.0), max(shrinkage.max(), 0.0), *sums
+    rows, n_rows = Rowwise(state, p), matrix.shape[0]
+    rows.linearise()
+    factor, failed = lapack.dpotrf(gram(matrix, state[HESSIAN_WEIGHT, :n_rows]))
 
+    def solve() -> tuple[Array, Array]:
+        change = lapack.dpotrs(factor, matrix.T @ state[RIGHT_SIDE, :n_rows] + pull)[0]
+        return change, padded(matrix @ change, state.shape[1])
 
-def advance(state: Array, p: float, primal: float, dual: float) -> tuple[float, float]:
-    """Take the step with these lengths. Return the gap and the sum of smaller slacks."""
-    state[PART] *= 1 + primal * state[GROWTH]
-    state[SLACK] *= 1 - dual * (state[GROWTH] - state[CHANGE])
-    state[DUAL] += dual * state[DUAL_STEP]
-    gap = (state[PART] * state[SLACK] @ state[WEIGHT]).sum()
-    return gap, np.minimum(*state[SLACK]).sum()
-
-
-def _drift(state: Array, p: float) -> Array:
-    """Return the growth if the dual did not move."""
-    return state[CHANGE] if p == 1 else (state[CHANGE] - state[ERROR]) * state[DAMPING]
+    step = None if failed else predictor_corrector(rows, solve, p, gap, barrier, p > 1)
+    return step and (step, factor)

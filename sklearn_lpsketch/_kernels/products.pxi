@@ -205,8 +205,11 @@ def hash_rows(parts, buckets, values, intp size):
 
 cdef object checked_rows(rows, intp n_rows):
     rows = vector(rows, len(rows), np.int64)
-    if len(rows) and rows.view(np.uint64).max() >= n_rows:
-        raise IndexError("A row is out of range.")
+    cdef const uint64_t* row = <const uint64_t*>address(rows)
+    cdef intp i
+    for i in range(len(rows)):
+        if row[i] >= <uint64_t>n_rows:
+            raise IndexError("A row is out of range.")
     return rows
 
 
@@ -221,10 +224,19 @@ cdef void gather_rows(
             if i + 4 < count:
                 for line in range(part.width * run.itemsize // CACHE_LINE + 1):
                     prefetch(run.data + rows[i + 4] * part.row_stride + line * CACHE_LINE)
-            convert(run, rows[i] * part.row_stride, part.width, out + i * step)
+            if is_plain(run):
+                memcpy(
+                    out + i * step, run.data + rows[i] * part.row_stride,
+                    part.width * sizeof(double),
+                )
+            else:
+                convert(run, rows[i] * part.row_stride, part.width, out + i * step)
         return
     for j in range(part.width):
         run = &part.runs[j]
+        if j + 2 < part.width:
+            for i in range(count):
+                prefetch(run[2].data + rows[i] * run[2].stride)
         if run.kind == F8:
             for i in range(count):
                 out[i * step + j] = (<const double*>(run.data + rows[i] * run.stride))[0]

@@ -2,7 +2,7 @@
 
 from .draws import heavy_tailed_columns, row_hashes, row_uniform
 from .gram import gram
-from .interior import advance, aim, complete_step, linearise
+from .interior import Rowwise, narrow_step
 from .passes import evaluate, sample, screen
 from .products import (
     hash_rows,
@@ -15,17 +15,15 @@ from .products import (
 )
 
 __all__ = [
-    "advance",
-    "aim",
-    "complete_step",
+    "Rowwise",
     "evaluate",
     "gram",
     "hash_rows",
     "heavy_tailed_columns",
-    "linearise",
     "multiply",
     "multiply_accurately",
     "multiply_transposed",
+    "narrow_step",
     "row_hashes",
     "row_uniform",
     "sample",

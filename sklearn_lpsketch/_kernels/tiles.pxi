@@ -16,6 +16,7 @@ cdef enum Layout:
 cdef enum Kind:
     F8, F4, I8, I4, I2, I1, U8, U4, U2, U1, BOOL
 
+cdef object ndarray = np.ndarray
 cdef dict KINDS = {
     np.dtype(code): kind
     for kind, code in enumerate("f8 f4 i8 i4 i2 i1 u8 u4 u2 u1 ?".split())
@@ -36,6 +37,7 @@ cdef struct Part:
     const void* indices
     const void* indptr
     bint is_wide  # 64-bit indices
+    bint is_converted  # whether tiles are copied to the buffer
     double* buffer
     # The current tile.
     const double* rows
@@ -46,7 +48,7 @@ cdef struct Part:
     # The part of the next tile that is still to be prefetched.
     const char* ahead
     const char* ahead_end
-    intp ahead_per_row
+    intp ahead_per_row, ahead_per_column
     intp next_start, next_count
 
 
@@ -104,16 +106,17 @@ cdef class Tiles:
             part.first = self.width
             self.width += part.width
             part.runs = <Run*>allocate(part.width, sizeof(Run))
-            if hasattr(matrix, "indptr"):
-                self.open_sparse(part, matrix)
-            elif not isinstance(matrix, np.ndarray):
-                self.open_columns(part, matrix.columns)
-            else:
+            if isinstance(matrix, ndarray):
                 self.open_array(part, matrix)
+            elif hasattr(matrix, "indptr"):
+                self.open_sparse(part, matrix)
+            else:
+                self.open_columns(part, matrix.columns)
             part.ahead_per_row = part.width * part.runs[0].itemsize // reads + 1
         for k in range(self.n_parts):
             part = &self.parts[k]
-            if part.layout != SPARSE:
+            part.ahead_per_column = self.size // reads + 1
+            if part.layout != SPARSE and part.is_converted:
                 part.buffer = <double*>allocate(self.size * part.width, sizeof(double))
 
     def __dealloc__(self):
@@ -151,7 +154,7 @@ cdef class Tiles:
         part.row_stride = array.strides[0]
         cdef Run run = part.runs[0]
         if part.width > 3 and abs(run.stride) < abs(part.row_stride):
-            part.layout = ROW_MAJOR
+            part.layout, part.is_converted = ROW_MAJOR, not is_plain(&run)
             self.size = min(self.size, max(TILE_ENTRIES // part.width // 8 * 8, 16))
             return
         for j in range(part.width):
@@ -169,6 +172,8 @@ cdef class Tiles:
 
     cdef finish_columns(self, Part* part):
         part.layout = COLUMN_MAJOR
+        for j in range(part.width):
+            part.is_converted |= not is_plain(&part.runs[j])
         part.columns = <const double**>allocate(part.width, sizeof(double*))
         cdef intp size = COLUMN_TILE_ENTRIES // max(part.width, 1) // 8 * 8
         self.size = min(self.size, max(size, 64))
@@ -306,13 +311,15 @@ cdef inline void prefetch_rows(Part* part, intp count) noexcept nogil:
 
 
 cdef inline void prefetch_column(Part* part, intp j) noexcept nogil:
-    """The same for a column. Only the first product with a tile does it."""
+    """The same for a column. Each product with a tile asks for its share of the rows."""
     cdef Run* run = &part.runs[j]
+    cdef intp count = min(part.ahead_per_column, part.next_count)
     cdef const char* at = run.data + part.next_start * run.stride
-    cdef const char* stop = at + part.next_count * run.itemsize
+    cdef const char* stop = at + count * run.itemsize
     if run.stride == run.itemsize:
         while at < stop:
             prefetch(at)
             at += CACHE_LINE
     if j == part.width - 1:
-        part.next_count = 0
+        part.next_start += count
+        part.next_count -= count

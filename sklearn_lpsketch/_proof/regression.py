@@ -86,11 +86,13 @@ class Regression:
 
     def design(self, block: Block) -> tuple[Design, Array]:
         """Return a block's working rows followed by the penalty's, and their weights."""
-        design, weight = StoredDesign(block, self._penalty_rows), block.weight
+        weight = block.weight
         if self.penalty is not None:
             weight = np.concatenate([weight, self.penalty.weight])
-        is_small = len(block) * design.width < _SMALL_DESIGN
-        return design.formed() if is_small else design, weight
+        design = StoredDesign(block, self._penalty_rows)
+        return design.formed() if len(
+            block
+        ) * design.width < _SMALL_DESIGN else design, weight
 
     def penalty_residual(self, coef: Array) -> Array:
         """Return the residuals of the penalty's rows, at coefficients over `y_scale`."""

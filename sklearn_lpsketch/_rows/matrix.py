@@ -181,4 +181,5 @@ def column_sums(matrix: Matrix, weight: Array | None = None) -> Array:
 
 def power_of_two(value: Array | float) -> Array:
     """Round down to a power of two, by which scaling is exact. Zero becomes 1/2."""
-    return np.ldexp(1.0, np.minimum(np.maximum(np.frexp(value)[1] - 1, -1000), 1000))
+    exponent = np.frexp(value)[1] - 1
+    return np.ldexp(1.0, np.minimum(np.maximum(exponent, -1000), 1000))

@@ -1,5 +1,6 @@
 """Rows held in arrays of this process, memory maps included."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -59,9 +60,9 @@ class MemoryStorage:
 
     def _ranges(self, least_entries: int) -> Iterator[slice]:
         n_rows, width = self.shape
-        per_row = max(self.X.nnz / n_rows if is_sparse(self.X) else width, 1)
+        per_row = max(len(self.X.data) / n_rows if is_sparse(self.X) else width, 1)
         step = max(min(_BLOCK_ENTRIES / per_row, _BLOCK_ROWS), least_entries / per_row, 1)
-        count = int(np.ceil(n_rows / step))
+        count = math.ceil(n_rows / step)
         count += count % 2 if count > 1 else 0  # keeps two threads equally busy
         step = -(-n_rows // count)
         return (slice(start, start + step) for start in range(0, n_rows, step))

@@ -21,6 +21,8 @@ from .threads import BLAS, Crew, Item
 _THREADED_BLAS_WIDTH = 400
 # Each search holds a working set in memory, so only this many run at a time.
 _MAX_TOGETHER = 16
+# With fewer entries, no thread helps, and BLAS starts none that would need limiting.
+_TINY = 8_000
 
 
 class Storage(Protocol):
@@ -88,7 +90,9 @@ class Rows:
         return self.frame.intercept + self.storage.shape[1] + targets
 
     def reframe(self, **changes: Any) -> "Rows":
-        return replace(self, frame=replace(self.frame, **changes))
+        return Rows(
+            self.storage, Frame(**vars(self.frame) | changes), self.crew, self.observer
+        )
 
     def run(self, job: Pass[Result]) -> Result:
         """Make one pass."""
@@ -110,15 +114,27 @@ class Rows:
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> list[Result]:
         """Do independent work in memory, on the crew unless BLAS has the threads."""
-        if self.storage.shape[1] >= _THREADED_BLAS_WIDTH:
+        items = list(items)
+        if len(items) == 1 or self.storage.shape[1] >= _THREADED_BLAS_WIDTH:
             return [function(item) for item in items]
         return list(self.crew.map(function, items))
 
     def run_together(self, searches: Sequence[Search[Result]]) -> list[Result]:
         """Run searches to their ends, with one read of the data for each round."""
+        if len(searches) == 1:
+            return [self._run_alone(searches[0])]
         starts = range(0, len(searches), _MAX_TOGETHER)
         groups = (searches[start : start + _MAX_TOGETHER] for start in starts)
         return [result for group in groups for result in self._run_in_step(group)]
+
+    def _run_alone(self, search: Search[Result]) -> Result:
+        answer = None
+        while True:
+            try:
+                job = search.send(answer)
+            except StopIteration as stop:
+                return stop.value
+            answer = self.run(job)
 
     def _run_in_step(self, searches: Sequence[Search[Result]]) -> list[Result]:
         results: dict[int, Result] = {}
@@ -152,9 +168,13 @@ def open_rows(
     storage: Storage, n_jobs: int | None, observer: Observer | None = None
 ) -> Iterator[Rows]:
     """Give rows to work on; threads and limits are released afterwards."""
+    n_rows, width = storage.shape
+    if n_rows * (width + storage.n_targets) < _TINY and storage.n_targets <= 1:
+        yield Rows(storage, Frame(), Crew(1), observer or Observer())
+        return
     crew = Crew(n_jobs)
     with ExitStack() as stack:
-        if storage.shape[1] < _THREADED_BLAS_WIDTH or crew.size == 1:
+        if width < _THREADED_BLAS_WIDTH or crew.size == 1:
             stack.enter_context(BLAS.single_threaded())
         stack.callback(crew.close)
         yield Rows(storage, Frame(), crew, observer or Observer())

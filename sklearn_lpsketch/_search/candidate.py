@@ -56,7 +56,7 @@ def make_candidate(
         if vertex is not None and vertex.is_on_fit[:n_data].any():
             which = np.flatnonzero(vertex.is_on_fit[:n_data])
             wanted = np.zeros(len(which))
-        full[0] += np.median(_accurate_residual(task, rows, full, which) - wanted)
+        full[0] += np.median(_accurate_residuals(task, rows, which)(full) - wanted)
     return scale * full
 
 
@@ -64,13 +64,19 @@ def _expand(task: Task, is_made: Array, coef: Array) -> Array:
     return apply_moves(task, task.regression.basis.expand(coef), is_made)
 
 
-def _accurate_residual(task: Task, rows: WorkingSet, full: Array, which: Array) -> Array:
-    """Return some rows' residuals, from their stored entries and in twice the precision."""
-    n_data, scale = len(rows.block), rows.block.frame.y_units(task.target)[1]
-    block = rows.block.take(which[which < n_data])
-    residual = block.accurate_dot(-full[:, None], block.stored_y[:, task.target] / scale)
-    penalised = task.regression.penalty_residual(full)[which[which >= n_data] - n_data]
-    return np.concatenate([residual[:, 0], penalised])
+def _accurate_residuals(
+    task: Task, rows: WorkingSet, which: Array
+) -> Callable[[Array], Array]:
+    """Return a function for some rows' residuals, as stored and in twice the precision."""
+    split = which.searchsorted(len(rows.block))
+    block, penalised = rows.block.take(which[:split]), which[split:] - len(rows.block)
+    y = block.stored_y[:, task.target] / block.frame.y_units(task.target)[1]
+
+    def residuals(full: Array) -> Array:
+        own = block.accurate_dot(-full[:, None], y)[:, 0]
+        return np.concatenate([own, task.regression.penalty_residual(full)[penalised]])
+
+    return residuals
 
 
 def _pass_through_rows(
@@ -85,9 +91,9 @@ def _pass_through_rows(
     if not len(on_fit):
         return full
     design, weight = rows.design.take(on_fit), vertex.hessian_weight[on_fit]
+    residuals = _accurate_residuals(task, rows, on_fit)
     for _ in range(2):
-        residual = _accurate_residual(task, rows, full, on_fit)
-        step = vertex.factor.solve(design.transposed_dot(weight * residual))
+        step = vertex.factor.solve(design.transposed_dot(weight * residuals(full)))
         if np.isfinite(step).all():
             full = full + expand(step)
     is_zero = np.abs(full) * task.column_size < _NEGLIGIBLE_TERM

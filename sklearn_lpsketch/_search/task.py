@@ -106,6 +106,10 @@ class Task:
     def sampled_problem(self, rows: WorkingSet) -> Problem:
         """Return the dithered problem in which these rows stand for all of them."""
         problem = self.problem(rows)
-        draws = kernels.row_uniform(self.dither_seed, rows.block.index)
-        y = problem.y + rows.padded(self.dither * (2 * draws - 1))
-        return replace(problem, y=y, weight=rows.weight * rows.inverse_probability)
+        y, weight = problem.y, rows.weight * rows.inverse_probability
+        if self.dither:
+            draws = kernels.row_uniform(self.dither_seed, rows.block.index)
+            y = y + rows.padded(self.dither * (2 * draws - 1))
+        return Problem(
+            rows.design, y, weight, problem.loss, None, None, rows.n_penalty_rows
+        )

@@ -61,10 +61,13 @@ def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
     """
     sums = column_sums(absolute(matrix))
     size, is_used = power_of_two(sums), sums > 0
+    scaled = scale_columns(matrix, 1 / size)
+    squares, width = gram(scaled), len(size)
+    if not len(excluded) and _are_separated(squares):
+        return Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0))
     is_empty = ~is_used
     is_used[excluded] = is_empty[excluded] = False
-    scaled = scale_columns(matrix, 1 / size)
-    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used))
+    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used), squares=squares)
     vectors, cancellation = mixed.vectors, np.zeros(0)
     if vectors.size:
         lengths = np.sqrt(column_sums(absolute(scaled, 2)))
@@ -109,13 +112,14 @@ def separate(
     columns: Array,
     is_null: NullTest | None = None,
     last: Array = NO_ROWS,
+    squares: Array | None = None,
 ) -> tuple[Array, Combinations, Combinations]:
     """Block Gram-Schmidt on `columns`, which leaves well separated ones as they are.
 
     Return those columns, the combinations that replace others, and the null ones. The
     `last` columns are taken only after all of `columns`.
     """
-    squares = gram(matrix)
+    squares = gram(matrix) if squares is None else squares
     kept, others = (columns[part] for part in _split(squares[np.ix_(columns, columns)]))
     pending = Combinations.of_columns(matrix.shape[1], np.concatenate([others, last]))
     mixed = null = pending[NO_ROWS]
@@ -158,6 +162,18 @@ def separate(
 
 def _product(matrix: Matrix, vectors: Array) -> Array:
     return kernels.multiply_accurately([matrix], np.zeros(vectors.shape[1]), vectors)
+
+
+def _are_separated(squares: Array) -> bool:
+    """Return whether no column is nearly explained by all the others: a quick, safe test."""
+    factor, failed = lapack.dpotrf(squares.T)
+    if failed:
+        return False
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return bool(
+        (np.einsum("ij,ij->i", inverse, inverse) * squares.diagonal()).max()
+        < 1 / _SEPARATED
+    )
 
 
 def _split(squares: Array) -> tuple[Array, Array]:

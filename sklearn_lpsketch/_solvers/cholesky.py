@@ -20,6 +20,13 @@ class Cholesky:
             self._factor, failed = lapack.dpotrf((matrix + np.diag(lift)).T, clean=True)
             ridge *= 30
 
+    @classmethod
+    def from_factor(cls, upper: Array) -> "Cholesky":
+        made = cls.__new__(cls)
+        made._factor, made.is_exact = np.asfortranarray(upper), True
+        made.diagonal = np.einsum("ij,ij->j", upper, upper)
+        return made
+
     def solve(self, right: Array) -> Array:
         """Return ``inv(matrix) @ right``."""
         return lapack.dpotrs(self._factor, right)[0]

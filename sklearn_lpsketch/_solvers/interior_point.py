@@ -6,7 +6,7 @@ For p = 1 this is the Frisch-Newton method. Above 1 the only new term is the cur
 of ``part**p``, which fades as p nears 1, so nothing divides by ``p - 1``.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .problem import Problem, Solution
 from .vertex import project_to_optimum
 
 _MAX_STEPS = 400
+# Up to this many columns, one kernel makes a whole iteration. Beyond, LAPACK is faster.
+_NARROW = 160
 # A row's barrier is proportional to its weight, so that an integer weight acts exactly
 # as repetition. Much lighter rows than average would block steps, hence this floor.
 # It smooths a light row over a greater width; up to this many times is made up for.
@@ -66,7 +68,8 @@ class _Iterate:
         # Padding repeats the first row at no weight, which changes no step.
         self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
         self.state = self._padded[:, : self.n_rows]
-        self._move = np.empty(self._padded.shape[1])
+        self._pull = np.zeros(len(start)) if problem.pull is None else problem.pull
+        self._factor: Cholesky | Array
         weight = problem.weight
         barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
         self.total_barrier = 2 * float(barrier.sum())
@@ -91,11 +94,11 @@ class _Iterate:
         small = width * (0.5 + 0.5 / (np.sqrt(1 + ratio * ratio) + ratio))
         np.add(small, np.maximum(row.SIGNS * residual, 0.0), out=state[row.PART])
         np.divide(product, state[row.PART], out=state[row.SLACK])
+        # The dual follows from the slack of the larger part.
+        slack = product / (small + size)
         steepness = 1.0 if self.p == 1 else (small + size) ** (self.p - 1)
-        slack = product / (small + size)  # of the larger part
-        is_above = residual > 0
-        state[row.DUAL] = is_above * (loss.above * steepness - slack)
-        state[row.DUAL] -= ~is_above * (loss.below * steepness - slack)
+        np.multiply(np.copysign(1.0, residual), steepness - slack, out=state[row.DUAL])
+        state[row.DUAL] += loss.above - 1
         self._pad()
 
     def refresh(self) -> None:
@@ -113,55 +116,56 @@ class _Iterate:
         self._padded[row.WEIGHT, self.n_rows :] = 0.0
 
     def step(self, gap: float) -> tuple[float, float, float, float]:
-        """Make a predictor-corrector step.
+        """Make a predictor-corrector step, whose lengths are 0 if it fails.
 
         Return its primal and dual lengths, the new gap and the sum of smaller slacks.
         """
-        problem = self.problem
-        kernels.linearise(self._padded, self.p)
-        weight, pull = self.state[row.HESSIAN_WEIGHT], problem.pull
-        if problem.damping is not None:
-            moved = problem.damping * problem.design.dot(self.coef - self.start)
-            weight, pull = (
-                weight + problem.damping,
-                pull - problem.design.transposed_dot(moved),
+        problem, made = self.problem, None
+        if problem.design.width <= _NARROW and problem.damping is None:
+            matrix, barrier = problem.design.matrix, self.total_barrier
+            made = kernels.narrow_step(
+                matrix, self._pull, self._padded, self.p, gap, barrier
             )
-        self.factor: Cholesky = problem.design.factor(weight)
-
-        _, primal, dual, (grown, shrunk, crossed) = self._direction(pull, 0.0, 0.0, 1.0)
-        hoped = (gap + primal * grown - dual * shrunk - primal * dual * crossed) / gap
-        mu = min(max(hoped, 0.0), 1.0) ** 3 * gap / self.total_barrier
-        cross = min(1.0, 3 * primal, 3 * dual)  # a blocked step predicts little
-        share = 0.9995 if self.p == 1 else 0.99
-        change, primal, dual, _ = self._direction(pull, cross, mu, share)
-        if not (primal > 0 and dual > 0 and np.isfinite(change.sum())):
+        step, self._factor = made or self._general_step(gap)
+        if step is None:
             return 0.0, 0.0, gap, np.inf
-        self.coef = self.coef + primal * change
-        return primal, dual, *kernels.advance(self._padded, self.p, primal, dual)
+        self.coef = self.coef + step[1] * step[0]
+        return step[1:]
 
-    def _direction(
-        self, pull: Array | None, cross: float, mu: float, share: float
-    ) -> tuple[Array, float, float, list[float]]:
-        """Return a step, and lengths that go a `share` of the way to the boundary."""
-        design = self.problem.design
-        kernels.aim(self._padded, self.p, cross, mu)
-        right = design.transposed_dot(self.state[row.RIGHT_SIDE])
-        change = self.factor.solve(right if pull is None else right + pull)
-        self._move[: self.n_rows] = design.dot(change)
-        self._move[self.n_rows :] = self._move[0]
-        least, most, *sums = kernels.complete_step(self._padded, self.p, self._move)
-        primal, dual = share / max(-least, share), share / max(most, share)
-        if self.p > 1 or self.problem.damping is not None:
-            primal = dual = min(primal, dual)  # curvature ties the two together
-        return change, primal, dual, sums
+    def _general_step(self, gap: float) -> tuple[row.Step | None, Cholesky]:
+        design, damping = self.problem.design, self.problem.damping
+        rows = kernels.Rowwise(self._padded, self.p)
+        rows.linearise()
+        weight, pull = self.state[row.HESSIAN_WEIGHT], self._pull
+        if damping is not None:
+            weight = weight + damping
+            pull = pull - design.transposed_dot(
+                damping * design.dot(self.coef - self.start)
+            )
+        factor = design.factor(weight)
 
-    def solution(self, is_on_fit: Array, width: float) -> Solution:
+        def solve() -> tuple[Array, Array]:
+            change = factor.solve(
+                design.transposed_dot(self.state[row.RIGHT_SIDE]) + pull
+            )
+            return change, row.padded(design.dot(change), self._padded.shape[1])
+
+        is_tied = self.p > 1 or damping is not None
+        return row.predictor_corrector(
+            rows, solve, self.p, gap, self.total_barrier, is_tied
+        ), factor
+
+    def solution(self, is_on_fit: Array) -> Solution:
         loss, dual = self.problem.loss, self.state[row.DUAL].copy()
         if self.p == 1:  # the slacks keep digits that the dual loses
             upper, lower = self.state[row.SLACK]
             dual = np.where(upper < lower, loss.above - upper, lower - loss.below)
         weight = self.state[row.HESSIAN_WEIGHT].copy()
-        return Solution(self.coef, dual, is_on_fit, weight, self.factor, width)
+        factor = self._factor
+        factor = (
+            Cholesky.from_factor(factor) if isinstance(factor, np.ndarray) else factor
+        )
+        return Solution(self.coef, dual, is_on_fit, weight, factor)
 
     def kept_slack(self, length: float) -> Array:
         """Return which rows kept both slacks in the last step, while the gap collapsed."""
@@ -178,7 +182,7 @@ def solve_interior_point(
     The first duality gap is `first_gap` times twice the loss. Too small a one costs far
     more than too large a one.
     """
-    problem = replace(problem, design=problem.design.formed())
+    problem = problem.formed()
     loss, iterate = problem.loss, _Iterate(problem, start)
     residual = iterate.residual()
     total = float(problem.weight @ loss.value(residual))
@@ -194,7 +198,7 @@ def solve_interior_point(
     may_diverge = problem.pull is not None and problem.damping is None
     diverged = _DIVERGED * problem.weight @ (np.abs(residual) + 1)
     seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
-    infeasibility, n_jammed = 1.0, 0
+    infeasibility, n_jammed, n_on_fit = 1.0, 0, 0
     for n_steps in range(_MAX_STEPS):
         primal, dual, gap, undecided = iterate.step(mu * iterate.total_barrier)
         width, mu = mu, gap / iterate.total_barrier
@@ -205,8 +209,13 @@ def solve_interior_point(
             if has_stalled or not iterate.residual_size() < diverged:
                 return None
         if seeks_vertex and dual and _COLLAPSE * mu < width < _NEAR * min(cold_mu, 1.0):
-            guess = iterate.solution(iterate.kept_slack(dual), width)
-            if vertex := project_to_optimum(problem, guess):
+            # More rows than columns are on the fit only among ties, which then persist.
+            is_on_fit, n_before = iterate.kept_slack(dual), n_on_fit
+            n_on_fit = np.count_nonzero(is_on_fit)
+            is_likely = n_on_fit <= problem.design.width or n_on_fit == n_before
+            if is_likely and (
+                vertex := project_to_optimum(problem, iterate.solution(is_on_fit))
+            ):
                 return vertex
         if not dual or (mu <= least_mu and is_feasible) or not mu > 1e-6 * least_mu:
             break
@@ -226,7 +235,7 @@ def solve_interior_point(
             if fenchel_gap <= max(accuracy.gap, 1e-14) * total >= gap:
                 break
     least_slack = _ROUGH_SLACK if mu > least_mu else _FINAL_SLACK
-    return iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack, width)
+    return iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack)
 
 
 def _measure(iterate: _Iterate) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """A weighted regression problem in memory, and its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Problem:
     damping: Array | None = None
     n_penalty_rows: int = 0
 
+    def formed(self) -> "Problem":
+        """Return the problem with its design in the form that suits many products."""
+        design = self.design.formed()
+        return self if design is self.design else replace(self, design=design)
+
     def residual(self, coef: Array) -> Array:
         return self.y - self.design.dot(coef)
 
@@ -45,7 +50,6 @@ class Solution:
     is_on_fit: Array  # for p = 1, whether the solver put a row's residual near zero
     hessian_weight: Array
     factor: Cholesky
-    width: float  # over which those equations smooth the loss
 
 
 def weighted_quantile(values: Array, weight: Array, level: float) -> float:

@@ -1,7 +1,5 @@
 """Solve a problem held in memory with the method that suits its loss."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._rows.matrix import Array
@@ -15,7 +13,7 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
 
     `near` is the solution for a neighbouring quantile.
     """
-    problem = replace(problem, design=problem.design.formed())
+    problem = problem.formed()
     loss, design, weight = problem.loss, problem.design, problem.weight
     if loss.p == 2:
         return solve_least_squares(problem, np.zeros(design.width))
@@ -41,6 +39,4 @@ def solve_least_squares(problem: Problem, start: Array) -> Solution:
     for _ in range(3):
         coef = coef + factor.solve(problem.infeasibility(problem.residual(coef)))
     residual = problem.residual(coef)
-    return Solution(
-        coef, residual, np.zeros(len(residual), bool), problem.weight, factor, 0.0
-    )
+    return Solution(coef, residual, np.zeros(len(residual), bool), problem.weight, factor)

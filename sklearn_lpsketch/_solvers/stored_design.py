@@ -1,7 +1,5 @@
 """A design that works on the stored rows, and so needs no copy of them."""
 
-from functools import cached_property
-
 import numpy as np
 
 from .._rows.block import Block
@@ -16,7 +14,7 @@ class StoredDesign(Design):
         self._block, self._more, self._split = block, more, len(block)
         self.n_rows, self.width = len(block) + more.n_rows, more.width
 
-    @cached_property
+    @property
     def matrix(self) -> Matrix:  # type: ignore[override]
         own = self._block.matrix()
         return stack_rows([own, self._more.matrix]) if self._more.n_rows else own

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from .._rows.matrix import MACHINE_EPS, absolute, column_sums
+from .._rows.matrix import MACHINE_EPS, Array, absolute, column_sums
+from .design import Design
 from .problem import Problem, Solution
 
 # Each projection removes most of the last one's error.
 _MAX_PROJECTIONS = 5
 # Residuals and duals may be wrong by this many roundings of their terms.
 _ROUNDINGS = 50 * MACHINE_EPS
+# Duals are corrected until they are this much better than that, as a bound magnifies it.
+_MARGIN = 1e3
 
 
 def project_to_optimum(problem: Problem, guess: Solution) -> Solution | None:
@@ -17,45 +20,50 @@ def project_to_optimum(problem: Problem, guess: Solution) -> Solution | None:
     Those rows' residuals are set to zero, the other rows' duals to their slopes, and the
     rest is solved for by least squares in the weights of the guess's normal equations.
     """
-    loss, on_fit = problem.loss, np.flatnonzero(guess.is_on_fit)
+    on_fit = guess.is_on_fit.nonzero()[0]
     if not len(on_fit):
         return None
-    design, y = problem.design.take(on_fit), problem.y[on_fit]
-    weight, coef = guess.hessian_weight[on_fit], guess.coef
+    design, weight = problem.design.take(on_fit), guess.hessian_weight[on_fit]
+    coef = _interpolate(design, problem.y[on_fit], weight, guess)
+    if coef is None:
+        return None
+    loss = problem.loss
+    is_above = guess.dual > loss.above - 1  # that is midway between the dual's limits
+    if (((problem.residual(coef) >= 0) != is_above) > guess.is_on_fit).any():
+        return None
+
+    dual = is_above * loss.above - ~is_above * loss.below
+    dual[on_fit] = guess.dual[on_fit]
+    infeasibility = problem.infeasibility(dual)
+    rounding = _ROUNDINGS * column_sums(absolute(problem.design.matrix), problem.weight)
+    for _ in range(_MAX_PROJECTIONS):
+        change = weight * design.dot(guess.factor.solve(infeasibility))
+        infeasibility -= design.transposed_dot(change)
+        dual[on_fit] -= change / problem.weight[on_fit]
+        if (np.abs(infeasibility) <= rounding / _MARGIN).all():
+            break
+    if not (
+        (np.abs(infeasibility) <= rounding).all()
+        and (loss.feasible(dual, 1.0) == dual).all()
+    ):
+        return None
+    return Solution(coef, dual, guess.is_on_fit, guess.hessian_weight, guess.factor)
+
+
+def _interpolate(
+    design: Design, y: Array, weight: Array, guess: Solution
+) -> Array | None:
+    """Return the nearest coefficients that fit these rows, if there are any."""
+    coef, last = guess.coef, np.inf
     rounding = _ROUNDINGS * (np.abs(y) + design.magnitudes(coef)) + MACHINE_EPS
-    error, last = y - design.dot(coef), np.inf
+    error = y - design.dot(coef)
     for _ in range(_MAX_PROJECTIONS):
         coef = coef + guess.factor.solve(design.transposed_dot(weight * error))
         error = y - design.dot(coef)
         size = np.abs(error / rounding).max()
-        if not 1 < size < last / 10:
+        if size <= 1:
+            return coef
+        if not size < last / 10:
             break
         last = size
-    if not size <= 1:
-        return None
-
-    # A row's dual is on the side of its residual, by the sign of its distance from the middle.
-    is_above = guess.dual > loss.above - 1
-    if ((problem.residual(coef) >= 0) != is_above)[~guess.is_on_fit].any():
-        return None
-    dual = is_above * loss.above - ~is_above * loss.below
-    dual[on_fit] = inner = guess.dual[on_fit]
-    infeasibility, own_weight, last = (
-        problem.infeasibility(dual),
-        problem.weight[on_fit],
-        np.inf,
-    )
-    for _ in range(_MAX_PROJECTIONS):
-        change = weight * design.dot(guess.factor.solve(infeasibility))
-        infeasibility = infeasibility - design.transposed_dot(change)
-        inner = inner - change / own_weight
-        size = np.abs(change / own_weight).max()
-        if not 1e-13 < size < last / 10:
-            break
-        last = size
-    dual[on_fit] = inner
-    terms = column_sums(absolute(problem.design.matrix), problem.weight)
-    is_balanced = (np.abs(infeasibility) <= _ROUNDINGS * terms).all()
-    if not (is_balanced and (loss.feasible(dual, 1.0) == dual).all()):
-        return None
-    return Solution(coef, dual, guess.is_on_fit, guess.hessian_weight, guess.factor, 0.0)
+    return None

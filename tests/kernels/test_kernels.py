@@ -161,21 +161,24 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
 
 
 @compiled
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("width", [1, 7])
 @pytest.mark.parametrize("p", [1, 1.1, 1.5])
-def test_interior_point_iteration(kernels, p, rng):
+def test_interior_point_iteration(kernels, p, width, kind, rng):
     start, move = interior.new_state(404, p), rng.standard_normal(404)
     start[:] = rng.random(start.shape) + 0.1
+    matrix, pull = kind(rng.standard_normal((401, width))), rng.random(width)
 
     def iterate(kernels):
         state = start.copy()
-        kernels.linearise(state, p)
-        kernels.aim(state, p, 0.0, 0.0)
-        first = kernels.complete_step(state, p, move)
-        kernels.aim(state, p, 0.7, 0.1)
-        second = kernels.complete_step(state, p, -move)
-        return *first, *second, *kernels.advance(state, p, 0.1, 0.2), state
+        step, factor = kernels.narrow_step(matrix, pull, state, p, 50.0, 800.0)
+        rows = kernels.Rowwise(state, p)
+        rows.linearise()
+        rows.aim(0.7, 0.1)
+        return *step, factor, *rows.complete_step(move), *rows.advance(0.1, 0.2), state
 
     assert_same(iterate(kernels), iterate(reference))
+    assert kernels.narrow_step(0 * matrix, pull, start, p, 50.0, 800.0) is None
 
 
 @every_version
@@ -202,7 +205,7 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.hash_rows([X], np.full(5, 3), np.ones(5), 3),
         lambda: kernels.take_dense(X, np.array([5])),
         lambda: kernels.gram(X, np.ones(1), np.array([-1])),
-        lambda: kernels.linearise(interior.new_state(4, 1), 1.5),
+        lambda: kernels.Rowwise(interior.new_state(4, 1), 1.5),
     ]:
         with pytest.raises((ValueError, IndexError)):
             call()
