@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, copysign, fabs, fma, pow, sqrt
 from libc.stdint cimport (
     int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -36,8 +36,10 @@ def can_run_avx2():
 
 include "tiles.pxi"
 include "tile_products.pxi"
+include "tile_batches.pxi"
 include "products.pxi"
 include "gram.pxi"
 include "draws.pxi"
+include "pass_parts.pxi"
 include "passes.pxi"
 include "interior.pxi"

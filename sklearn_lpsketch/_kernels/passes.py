@@ -4,6 +4,9 @@ Picked rows come as their positions in the block, and an array with three number
 each: the first is the priority by which it was picked.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -33,7 +36,19 @@ def sample(
     return _pick(threshold, priority, score, score)
 
 
-def screen(
+def screen(parts: Parts, jobs: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Return `_screen_one` for each fit's arguments."""
+    parts = [X for X, _ in each_part(parts)]
+    return [_screen_one(parts, *job) for job in jobs]
+
+
+def evaluate(parts: Parts, jobs: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Return `_evaluate_one` for each fit's arguments."""
+    parts = [X for X, _ in each_part(parts)]
+    return [_evaluate_one(parts, *job) for job in jobs]
+
+
+def _screen_one(
     parts: Parts, rows: Response, loss: LossShape, point: Point, rule: ScreeningRule
 ) -> tuple[float, Array, Array, Array]:
     """Return the free rows' loss, their ``[1 X].T @ (weight * slope)``, and some of them.
@@ -43,7 +58,6 @@ def screen(
     ``weight * bandwidth / abs(r)**(2-p)``: a row is picked surely if that is above 1,
     and else with probability ``tail * score``. The third number is the loss's slope.
     """
-    parts = [X for X, _ in each_part(parts)]
     free_weight, residual = _weights(rows)[1], _residuals(parts, rows, point)
     slope = _slope(loss, residual)
     dual = _weigh(free_weight, slope)
@@ -64,7 +78,7 @@ def screen(
     return float(dual @ residual) / loss.p, _column_sums(parts, dual), *picked
 
 
-def evaluate(
+def _evaluate_one(
     parts: Parts,
     rows: Response,
     loss: LossShape,
@@ -72,7 +86,7 @@ def evaluate(
     slopes: Array,
     point: Point | None,
     tolerance: float,
-    residual: Array | None = None,
+    residual: Array | None,
 ) -> tuple[float, float, Array, Array, Array, Array]:
     """Return the sums that a proof needs.
 
@@ -87,7 +101,6 @@ def evaluate(
     - for p = 1, the free rows with ``abs(r) > tolerance`` whose u is not the slope at r.
       Their numbers are ``abs(r)``, r and u.
     """
-    parts = [X for X, _ in each_part(parts)]
     weight, free_weight = _weights(rows)
     if residual is None:
         residual = rows.y * (1 / rows.y_scale) - multiply(parts, slopes, offset)

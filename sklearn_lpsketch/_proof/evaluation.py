@@ -1,7 +1,7 @@
 """The proof's own pass: the loss of the caller's coefficients, and the duals' sums."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._kernels import kernels
 from .._kernels.arguments import Point
 from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, NO_ROWS, Array
-from .._rows.passes import Pass
+from .._rows.passes import KernelVisit, Pass
 from .._rows.selection import Selection
 from .._solvers.loss import Loss
 
@@ -54,39 +54,47 @@ class Sums(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Visit:
+class _Visit(KernelVisit[Sums]):
+    kernel = "evaluate"
+
     loss: Loss
     target: int
     coef: Array
     duals: Duals
 
-    def __call__(self, block: Block) -> Sums:
-        frame, duals = block.frame, self.duals
-        assert frame.basis is not None
+    def arguments(self, block: Block) -> tuple[Any, ...]:
+        duals, basis = self.duals, block.frame.basis
         response = block.response(self.target, duals.held)
         coef = self.coef / response.y_scale  # exact, as the scale is a power of two
-        terms = coef if frame.intercept else np.concatenate([[0.0], coef])
+        if not block.frame.intercept:
+            coef = np.concatenate([[0.0], coef])
         point = None
         if duals.reference is not None:
             point = Point(*block.lift(duals.reference), duals.dither, duals.seed)
-        arguments = (response, self.loss, terms[0], terms[1:], point, duals.tolerance)
-        held = block.take(response.held)
+        is_plain = basis is not None and not (basis.mixed.size or basis.is_extreme)
+        residual = None if is_plain else self._accurate_residual(block)
+        return response, self.loss, coef[0], coef[1:], point, duals.tolerance, residual
 
-        is_plain = not (frame.basis.mixed.size or frame.basis.is_extreme)
-        if is_plain:
-            sums = kernels.evaluate(block.parts, *arguments)
+    def _accurate_residual(self, block: Block) -> Array:
+        scale = block.frame.y_units(self.target)[1]
+        y = block.stored_y[:, self.target] / scale
+        return block.accurate_dot(-self.coef[:, None] / scale, y)[:, 0]
+
+    def finish(self, block: Block, job: tuple[Any, ...], sums: tuple[Any, ...]) -> Sums:
+        response, _, offset, slopes, *_, residual = job
+        held, rounding = block.take(response.held), 0.0
+        if residual is None:
             # By Cauchy-Schwarz this exceeds eps * sum(w * abs(u) * abs(a) @ abs(coef)).
-            rounding = MACHINE_EPS * np.sqrt(len(block) * sums[3]) @ np.abs(terms)
-            is_plain = rounding < _PLAIN_ROUNDING * sums[0]
-        if is_plain:
+            sizes = np.sqrt(len(block) * sums[3])
+            rounding = MACHINE_EPS * (sizes[0] * abs(offset) + sizes[1:] @ np.abs(slopes))
+            if not rounding < _PLAIN_ROUNDING * sums[0]:
+                residual, rounding = self._accurate_residual(block), 0.0
+                (sums,) = kernels.evaluate(block.parts, [(*job[:-1], residual)])
+        if residual is None:
             held_residual = held.stored_y[:, self.target] / response.y_scale
-            held_residual -= kernels.multiply(held.stored_parts, terms[1:], terms[0])
+            held_residual -= kernels.multiply(held.stored_parts, slopes, offset)
         else:
-            residual = block.accurate_dot(-coef[:, None], response.y / response.y_scale)[
-                :, 0
-            ]
-            sums = kernels.evaluate(block.parts, *arguments, residual)
-            rounding, held_residual = 0.0, residual[response.held]
+            held_residual = residual[response.held]
 
         loss, dual_value, pull, squares, *violators = sums
         return Sums(
@@ -97,7 +105,9 @@ class _Visit:
             block.lower(np.sqrt(squares)) ** 2,
             (held,),
             (held_residual,),
-            Selection.of(block, violators[0], violators[1], 0.0, duals.max_violators),
+            Selection.of(
+                block, violators[0], violators[1], 0.0, self.duals.max_violators
+            ),
         )
 
 

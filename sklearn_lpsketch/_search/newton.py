@@ -5,20 +5,17 @@ on from wherever they stop.
 """
 
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import kernels
-from .._kernels.arguments import Point
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search, add_fields
-from .._solvers.loss import Loss
 from .._solvers.problem import Solution
 from .bandwidth import Bandwidth
 from .curvature import Curvature
+from .screening_visit import ScreeningVisit
 from .task import Task
 from .working_set import WorkingSet
 
@@ -80,26 +77,29 @@ def newton_steps(
     here = Iterate(start.coef, curvature, 0.8 * float(density @ error.of(sample)))
     if not here.n_misplaced > enough:
         return here
-    first_residual = sampled.residual(start.coef)
+    alone = np.flatnonzero(inverse < 2)
+    alone_loss, alone_bandwidth = loss.take(alone), curvature.bandwidth[alone]
+    first_slope = alone_loss.smooth_slope(
+        sampled.residual(start.coef)[alone], alone_bandwidth
+    )
+    alone_dual = start.dual[alone] - first_slope
     widths, last_loss = shape.of(sample), np.inf
     for _ in range(_MAX_STEPS):
         if task.passes_left <= 2:
             break
         count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
         window = shape.times(count / (2 * density @ widths))
-        visit = partial(
-            _sum_block, task.loss, task.target, here.coef, task.dither, task.dither_seed,
-            window, sample.block.index,
-        )  # fmt: skip
+        visit = _NewtonSums.at(task, here.coef, window, 0.0, sample.block.index)
         sums = yield from task.run(Pass("Newton step", visit, add_fields))
 
         # The sample's own rows are added in memory. Those that may decide a direction
         # alone keep their duals, which only follow the smoothed slope's changes.
         residual = sampled.residual(here.coef)
         total_loss = sums.loss + sample.weight @ loss.value(residual)
-        smoothed = loss.smooth_slope(residual, curvature.bandwidth) + start.dual
-        smoothed -= loss.smooth_slope(first_residual, curvature.bandwidth)
-        slope = np.where(inverse < 2, smoothed, loss.slope(residual))
+        slope = loss.slope(residual)
+        slope[alone] = alone_dual + alone_loss.smooth_slope(
+            residual[alone], alone_bandwidth
+        )
         pull = sums.pull + design.transposed_dot(sample.weight * slope)
         own = sample.weight * curvature.second_derivative
         if loss.p > 1:  # rows outside the window have curvature too
@@ -122,22 +122,12 @@ def newton_steps(
     return here
 
 
-def _sum_block(
-    loss: Loss,
-    target: int,
-    coef: Array,
-    dither: float,
-    dither_seed: int,
-    window: Bandwidth,
-    held: Array,
-    block: Block,
-) -> _Sums:
-    """Sum the rows not held. Each kink is spread evenly over its row's bandwidth."""
-    point = Point(*block.lift(coef), dither, dither_seed)
-    value, pull, near, numbers = kernels.screen(
-        block.parts, block.response(target, held), loss, point, window.rule(block, 0.0, 0)
-    )
-    weight = numbers[:, 1] ** (loss.p - 2)
-    if block.stored_weight is not None:
-        weight *= block.stored_weight[near] / block.frame.weight_scale
-    return _Sums(value, block.lower(pull), block.gram(weight, near))
+class _NewtonSums(ScreeningVisit[_Sums]):
+    """Sums the rows not held. Each kink is spread evenly over its row's bandwidth."""
+
+    def finish(self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]) -> _Sums:
+        value, pull, near, numbers = found
+        weight = numbers[:, 1] ** (self.loss.p - 2)
+        if block.stored_weight is not None:
+            weight *= block.stored_weight[near] / block.frame.weight_scale
+        return _Sums(value, block.lower(pull), block.gram(weight, near))

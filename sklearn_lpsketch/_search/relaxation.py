@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows.matrix import Array
-from .._solvers.interior_point import EXACT, solve_interior_point
+from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
 
 # To contain every misplaced row, a set must span ±3.5 standard deviations of the fit's
@@ -20,6 +20,7 @@ _LEAST_PER_COLUMN, _LEAST = 25, 100
 # A set whose problem is unbounded grows by this factor.
 _GROWTH = 4
 _MAX_SOLVES = 6
+_WORTH_NARROWING, _ROUGH = 4, Accuracy(1.0, undecided=3.0)
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,18 @@ def solve_near(
     count = COVERAGE * guess.n_misplaced
     coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
     is_forced = np.arange(n_rows) >= n_rows - problem.n_penalty_rows
-    for _ in range(_MAX_SOLVES):
+    for attempt in range(_MAX_SOLVES):
         count = int(max(count, _LEAST_PER_COLUMN * width + _LEAST))
         is_free = np.ones(n_rows, bool)
         if 1.5 * count < n_rows:
             is_free = is_forced | (distance <= np.partition(distance, count)[count])
         rows = np.flatnonzero(is_free)
-        solution = solve_interior_point(
-            _relaxed(problem, rows, dual * ~is_free), coef, EXACT
+        # Where there are many rows for each column, a rough solution is a better guess.
+        is_rough = (
+            not attempt and len(rows) > _WORTH_NARROWING * _LEAST_PER_COLUMN * width
         )
+        relaxed = _relaxed(problem, rows, dual * ~is_free)
+        solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
         if solution is None:
             if len(rows) == n_rows:
                 return None
@@ -71,7 +75,9 @@ def solve_near(
         residual = problem.residual(coef)
         residual *= np.abs(residual) > tolerance
         is_wrong = (residual * dual < 0) & ~is_free
-        if not is_wrong.any():
+        if is_rough:
+            dual[rows] = relaxed.loss.slope(dual[rows] - (relaxed.loss.above - 1))
+        elif not is_wrong.any():
             return Vertex(rows, solution, dual, residual)
         is_forced |= is_wrong
         is_forced[rows[solution.is_on_fit]] = True

@@ -1,20 +1,19 @@
 """Choose a new working set: the rows whose residuals may still pass through zero."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._kernels import kernels
-from .._kernels.arguments import Point
 from .._rows.block import Block, join
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
 from .._rows.selection import Selection
 from .._sketch.sampling import Sample, importance
-from .._solvers.loss import Loss
-from .bandwidth import Bandwidth, error_shape, scale_for_count
+from .bandwidth import error_shape, scale_for_count
 from .curvature import Curvature
 from .local_model import LocalModel
+from .screening_visit import ScreeningVisit
 from .task import Task
 from .working_set import WorkingSet
 
@@ -49,17 +48,9 @@ def screen(
         rows, sampled, sampled.residual(coef), curvature, widths, count
     )
     bandwidth = shape.times(scale if size < n_rows else 1e30 * scale)
-    screening = _Screening(
-        task.loss,
-        task.target,
-        coef,
-        task.dither,
-        task.dither_seed,
-        bandwidth,
-        1.0 if task.loss.p > 1 else _FIRST_TAIL if is_first else _TAIL,
-        task.fresh_seed("screening"),
-        sample.block.index,
-        int(_LIMIT * size),
+    tail = 1.0 if task.loss.p > 1 else _FIRST_TAIL if is_first else _TAIL
+    screening = _Screening.at(
+        task, coef, bandwidth, tail, sample.block.index, int(_LIMIT * size)
     )
     pull, selection = yield from task.run(Pass("screen", screening, _merge))
     block, numbers, threshold = selection.close()
@@ -90,29 +81,14 @@ def screen(
 
 
 @dataclass(frozen=True)
-class _Screening:
-    loss: Loss
-    target: int
-    coef: Array
-    dither: float
-    dither_seed: int
-    bandwidth: Bandwidth
-    tail: float
-    seed: int
-    held: Array
+class _Screening(ScreeningVisit[tuple[Array, Selection]]):
     limit: int
 
-    def __call__(self, block: Block) -> tuple[Array, Selection]:
-        _, pull, *picked = kernels.screen(
-            block.parts,
-            block.response(self.target, self.held),
-            self.loss,
-            Point(*block.lift(self.coef), self.dither, self.dither_seed),
-            self.bandwidth.rule(block, self.tail, self.seed),
-        )
-        return block.lower(pull), Selection.of(
-            block, picked[0], picked[1], 1.0, self.limit
-        )
+    def finish(
+        self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]
+    ) -> tuple[Array, Selection]:
+        _, pull, rows, numbers = found
+        return block.lower(pull), Selection.of(block, rows, numbers, 1.0, self.limit)
 
 
 def _merge(

@@ -146,18 +146,30 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
     point = Point(0.5, slopes, rng.choice([0, 0.01]), 2**62 + 5)
     projection = rng.random(8), rng.standard_normal((width, 8)) / 100
     rule = ScreeningRule(projection if is_projected else None, 5.0, 0.0, 7)
-    for name, *arguments in [
-        ("sample", projection, p, 2**40 + 1, 30.0),
-        ("screen", loss, point, rule),
-        ("screen", loss, point, rule._replace(tail=0.15)),
-        ("evaluate", loss, 1.0, 0.9 * slopes, point, 0.5),
-        ("evaluate", loss, 1.0, slopes, None, 0.0),
-        ("evaluate", loss, 1.0, slopes, point, 0.0, rows.y),
-    ]:
-        results = (
-            getattr(k, name)(parts, rows, *arguments) for k in (kernels, reference)
+    arguments = parts, rows, projection, p, 2**40 + 1, 30.0
+    assert_same(kernels.sample(*arguments), reference.sample(*arguments))
+    points = [
+        point._replace(slopes=slopes * k / 7) for k in range(rng.choice([1, 2, 5, 9, 12]))
+    ]
+    screenings = [
+        (rows, loss, at, rule._replace(tail=k % 2 * 0.15)) for k, at in enumerate(points)
+    ]
+    evaluations = [
+        (
+            rows,
+            loss,
+            1.0,
+            slopes,
+            rng.choice([None, 1]) and at,
+            0.5,
+            None if rng.random() < 0.7 else rows.y,
         )
-        assert_same(*results)
+        for at in points
+    ]
+    for name, jobs in [("screen", screenings), ("evaluate", evaluations)]:
+        results = (getattr(k, name)(parts, jobs) for k in (kernels, reference))
+        for ours, theirs in zip(*results, strict=True):
+            assert_same(ours, theirs)
 
 
 @compiled
