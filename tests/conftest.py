@@ -19,3 +19,12 @@ def small_blocks(monkeypatch):
 def tall(rng):
     X = rng.standard_normal((8_000, 4))
     return X, X @ [1.0, -2.0, 0.5, 0.0] + 3 + rng.standard_t(3, len(X))
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, processes=True, **options) as started:
+        yield started

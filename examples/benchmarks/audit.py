@@ -122,7 +122,7 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
 
 
 def _spread(case: Case) -> float:
-    """Return the objective of residuals as large as y's usual distance from its median."""
+    """Return the objective of residuals that are as large as the spread of y."""
     distances = np.abs(case.y - np.median(case.y))
     usual = np.median(distances[distances > 0]) if distances.any() else abs(case.y[0])
     return objective(case, np.resize([usual, -usual], len(case.y)))

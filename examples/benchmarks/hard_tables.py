@@ -1,4 +1,4 @@
-"""Problems for the audit: real tables, and generated ones that combine several hazards."""
+"""The audit's problems: real tables, and generated ones that combine hazards."""
 
 import contextlib
 import io

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._kernels import DESCRIPTION
 from .._rows.rows import Observer
 
 try:
@@ -58,6 +59,8 @@ def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observe
     if getattr(estimator, "_skl_callbacks", None):
         context = estimator._init_callback_context(task_name, max_subtasks=None)
         context.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
+    if estimator.verbose:
+        print(f"Using {DESCRIPTION}.", flush=True)
     observer = _Progress(estimator, context)
     yield observer
     observer.flush()

@@ -75,7 +75,7 @@ def lazy_pinball_losses(
 def lazy_d2_score(
     estimator: Any, predict: Predictor, levels: Array, X: Any, y: Any, weight: Any
 ) -> float:
-    """Return the mean D². The best constant quantiles are themselves a fit, on no columns."""
+    """Return the mean D². The best constant quantiles are a fit on a column of ones."""
     losses = tuple(map(Loss.pinball, levels))
     plan = Plan(losses, 0.0, 0.0, False, True, None, 100, Sampling(1.0, "qr", 1, 0))
     with _open(estimator, X, y, weight) as rows:
@@ -150,6 +150,6 @@ def _require_weight(total: float) -> None:
 
 
 def _mean_share_removed(errors: Array, baseline: Array) -> float:
-    """With a constant y the score is 1 if the predictions are perfect, and otherwise 0."""
+    """With a constant y the score is 1 for perfect predictions, and otherwise 0."""
     shares = 1 - errors / np.where(baseline > 0, baseline, 1.0)
     return float(np.mean(np.where(baseline > 0, shares, errors == 0)))

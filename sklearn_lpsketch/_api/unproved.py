@@ -28,9 +28,9 @@ def explain_unproved(
             shown += f" and {len(slopes) - _MAX_NAMED} more"
         message += (
             f" The terms of columns {shown} are so much larger than the residuals that "
-            "float64 cannot settle the fit. Centre these columns (before taking powers or "
-            "products), replace nearly equal ones by their differences, or drop one that "
-            "the others determine."
+            "float64 cannot settle the fit. Centre these columns (before taking powers "
+            "or products), replace nearly equal ones by their differences, or drop one "
+            "that the others determine."
         )
     elif len(columns):
         message += (

@@ -1,7 +1,7 @@
 """Leave out directions that are little more than rounding, where they do not help.
 
 A total that was standardised beside its parts differs from their sum by a few roundings.
-The optimum fits that noise with coefficients of 1e13, and gains next to nothing. The bound
+The optimum fits that noise with coefficients of 1e13, and gains little. The bound
 still covers those directions, so the gap says honestly what leaving them out costs.
 """
 
@@ -25,7 +25,7 @@ _NOISE = 1e14
 def without_idle_directions(
     tasks: Sequence[Task], subspace: Subspace, fit: Callable[[Subspace], Sequence[Task]]
 ) -> None:
-    """Fit again without the faint directions, and adopt each fit that is nearly as good."""
+    """Fit again without the faint directions, and adopt fits that are nearly as good."""
     basis, is_faint = subspace.basis, subspace.basis.is_faint
     is_kept = np.concatenate([np.ones(len(basis.kept), bool), ~is_faint])
     smaller = replace(

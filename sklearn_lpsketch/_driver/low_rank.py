@@ -20,7 +20,7 @@ from .._sketch.embedding import embed
 from . import sizes
 
 _MAX_REPAIRS = 3
-# A row's distance from the row space is rounding if its square is this share of the row's.
+# A squared distance from the row space is rounding if it is this share of the row's.
 _ROUNDING = 1e-14
 
 

@@ -45,5 +45,5 @@ class Plan:
 
     @property
     def needs_optimum(self) -> bool:
-        """Whether to ignore eps: for p = 2 it saves nothing, and a lasso needs its zeros."""
+        """Whether to ignore eps: it saves nothing for p = 2, and a lasso needs zeros."""
         return self.p == 2 or (self.p == 1 and bool(self.alpha))

@@ -4,13 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._proof.evaluation import NO_DUALS, Duals
-from .._proof.regression import Regression
-from .._rows.matrix import NO_ROWS, to_dense
 from .._rows.overview import Overview, standardise
-from .._rows.passes import Search
 from .._rows.rows import Rows
-from .._search.candidate import make_candidate
 from .._search.least_squares import normal_equations, refine_least_squares
 from .._search.quantile import refine_quantile
 from .._search.refinement import (
@@ -23,19 +18,16 @@ from .._search.refinement import (
 from .._search.smooth import refine_smooth
 from .._search.task import Task
 from .._search.working_set import WorkingSet
-from .._sketch.embedding import embed
 from .._sketch.sampling import Sample
-from .._solvers.design import Design
-from .._solvers.problem import Problem
-from .._solvers.reduced import solve
 from . import sizes
 from .faint import without_idle_directions
 from .model import Model, make_model
 from .plan import Plan
 from .sampling import condition_rows, draw_sample, sample_subspace
 from .shortcut import sample_from_thin_sketch
-from .subspace import Subspace, find_subspace, gather_whole, sketch_subspace, subspace_of
-from .tasks import make_tasks, solve_tasks
+from .sketch_and_solve import sketch_and_solve
+from .subspace import Subspace, gather_whole, sketch_subspace, subspace_of
+from .tasks import fit_nothing, set_up, solve_tasks
 
 
 @np.errstate(all="ignore")  # an overflow shows in the result, which is checked
@@ -58,13 +50,13 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
             None,
         )
     elif plan.p == 2:
-        return _sketch_and_solve(data, size, plan)
+        return sketch_and_solve(data, size, plan)
     else:  # the paper's Algorithm 1, which samples for the span of [X y]
         sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
         sample = sample.seen_through(data.rows.frame)
         subspace = subspace_of(data, sample, plan.p, plan.alpha)
     if not subspace.basis.rank:
-        tasks = _fit_nothing(data, subspace, plan)
+        tasks = fit_nothing(data, subspace, plan)
         return make_model(tasks, subspace, data.probe, len(rows), plan)
 
     def fit_within(subspace: Subspace) -> tuple[list[Task], Sample]:
@@ -84,9 +76,9 @@ def _automatic_size(data: Overview, plan: Plan) -> int:
     width = rows.width + rows.storage.n_targets
     if plan.certify:
         nonzeros = sizes.nonzeros_per_row(data.probe.stored_X)
-        size = sizes.starting_sample_size(
-            rows.width, len(rows), nonzeros, plan.least_side
-        )
+        # Every quantile pays for the sample, so the extreme ones do not set its size.
+        side = float(np.median([loss.least_side for loss in plan.losses]))
+        size = sizes.starting_sample_size(rows.width, len(rows), nonzeros, side)
         if sizes.WORTH_SAMPLING * size >= len(rows):
             return len(rows)
         return sizes.spanning_sample_size(rows.width) if plan.p == 2 else size
@@ -95,18 +87,11 @@ def _automatic_size(data: Overview, plan: Plan) -> int:
     return sizes.final_sample_size(width, plan.eps, plan.least_side)
 
 
-def _set_up(
-    data: Overview, subspace: Subspace, plan: Plan
-) -> tuple[Regression, list[Task]]:
-    regression = Regression(data, subspace.basis, subspace.null, subspace.penalty)
-    return regression, make_tasks(regression, subspace.column_size, plan)
-
-
 def _sample_and_refine(
     data: Overview, subspace: Subspace, sample: Sample | None, size: int, plan: Plan
 ) -> tuple[list[Task], Sample]:
     """Condition, sample and solve, and then refine on all the rows."""
-    regression, tasks = _set_up(data, subspace, plan)
+    regression, tasks = set_up(data, subspace, plan)
     if sample is None:
         ellipsoid = condition_rows(regression.data, subspace, plan.sampling)
         sample = draw_sample(regression.data, subspace, ellipsoid, size, plan.sampling)
@@ -135,7 +120,7 @@ def _solve_sample(
     data: Overview, subspace: Subspace, sample: Sample, plan: Plan
 ) -> tuple[list[Task], Sample]:
     """Solve a sample exactly. A certificate needs it to be all the rows."""
-    regression, tasks = _set_up(data, subspace, plan)
+    regression, tasks = set_up(data, subspace, plan)
     rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
     solutions = solve_tasks(tasks, rows, exact_accuracy(plan.p), plan)
     finish = certify_whole if plan.certify else evaluate_only
@@ -144,54 +129,3 @@ def _solve_sample(
         [finish(task, rows, solution) for task, solution in pairs]
     )
     return tasks, sample
-
-
-def _sketch_and_solve(data: Overview, size: int, plan: Plan) -> Model:
-    """Solve least squares on the ℓ2 embedding of ``[X y]``."""
-    seed, n_targets = plan.sampling.seed_for("embedding"), data.rows.storage.n_targets
-    dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(data.rows))
-    joined = embed(data.rows.reframe(y_in_span=True), 2.0, size, seed, dense=dense)
-    plain, targets = joined[:, :-n_targets], to_dense(joined[:, -n_targets:])
-    subspace = find_subspace(
-        data,
-        lambda rows: (
-            embed(rows, 2.0, size, seed, dense=dense) if rows.frame.basis else plain
-        ),
-        2.0,
-        plan.alpha,
-    )
-    if not subspace.basis.rank:
-        return make_model(
-            _fit_nothing(data, subspace, plan), subspace, data.probe, size, plan
-        )
-    regression, tasks = _set_up(data, subspace, plan)
-    design, probe = Design(subspace.sketch), WorkingSet.of(regression, data.probe)
-    n_penalty_rows = regression.n_penalty_rows
-    # Rows of the data that follow the embedding's are there for the rank, not for the fit.
-    weight = np.full(design.n_rows, 1e-6)
-    weight[:size] = weight[design.n_rows - n_penalty_rows :] = 1.0
-
-    def fit(task: Task) -> Search[None]:
-        y = np.zeros(design.n_rows)
-        y[:size] = targets[:, task.target]
-        coef = solve(Problem(design, y, weight, task.loss), exact_accuracy(2)).coef
-        yield from task.evaluate(
-            make_candidate(task, probe, task.problem(probe), coef), NO_DUALS
-        )
-
-    regression.rows.run_together([fit(task) for task in tasks])
-    return make_model(tasks, subspace, data.probe, size, plan)
-
-
-def _fit_nothing(data: Overview, subspace: Subspace, plan: Plan) -> list[Task]:
-    """Return the tasks of a matrix of zeros, for which every fit is optimal."""
-
-    def fit(task: Task) -> Search[None]:
-        evaluation = yield from task.evaluate(
-            np.zeros(subspace.basis.width), Duals(NO_ROWS)
-        )
-        task.proof.certify(evaluation, np.zeros(0))
-
-    regression, tasks = _set_up(data, subspace, plan)
-    regression.rows.run_together([fit(task) for task in tasks])
-    return tasks

@@ -6,12 +6,11 @@ import numpy as np
 
 from .._rows import random
 from .._rows.gram import gram
-from .._rows.matrix import Matrix, stack_rows
+from .._rows.matrix import Matrix, absolute, column_sums, stack_rows
 from .._rows.overview import Overview
 from .._sketch.conditioning import Ellipsoid, condition, condition_roughly
 from .._sketch.sampling import Sample, sample_rows, select_rows
 from .._solvers.cholesky import Cholesky
-from .._solvers.design import Design
 from . import sizes
 from .plan import Sampling
 from .subspace import Subspace, gather_whole, sketch_subspace
@@ -28,7 +27,7 @@ def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipso
     """
     if how.is_tamed and how.conditioning == "rounding" and how.p < 2:
         ellipsoid = condition_roughly(
-            subspace.sketch, how.p, how.seed_for("conditioning")
+            subspace.sketch, subspace.gram, how.p, how.seed_for("conditioning")
         )
     else:
         ellipsoid = condition(subspace.sketch, how.p, how.conditioning)
@@ -48,10 +47,12 @@ def draw_sample(
     sample = sample_rows(
         data.rows, data.probe, projection, how.p, size, how.seed_for("sample")
     )
-    diagonal = Design(subspace.sketch).column_squares(np.ones(subspace.sketch.shape[0]))
+    diagonal = column_sums(absolute(subspace.sketch, 2))
     for attempt in range(_MAX_COMPLETIONS):
         seed = how.seed_for(f"completion {attempt}")
-        squares = gram(_with_penalty(sample.embedded(how.p), subspace))
+        squares = sample.block.gram(sample.weight ** (2 / how.p))
+        if subspace.penalty is not None:
+            squares += gram(_penalty_rows(subspace))
         # Where the sample has nothing, this solve magnifies a random vector 1 / _LACKING
         # times. Rows that have those directions then stand out by their norms.
         factor = Cholesky(squares + _LACKING * np.diag(diagonal))
@@ -73,7 +74,12 @@ def draw_sample(
 def _with_penalty(matrix: Matrix, subspace: Subspace) -> Matrix:
     if subspace.penalty is None:
         return matrix
-    return stack_rows([matrix, subspace.sketch[-len(subspace.penalty.columns) :]])
+    return stack_rows([matrix, _penalty_rows(subspace)])
+
+
+def _penalty_rows(subspace: Subspace) -> Matrix:
+    assert subspace.penalty is not None
+    return subspace.sketch[-len(subspace.penalty.columns) :]
 
 
 def sample_subspace(

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._rows.matrix import stack_rows, to_dense
 from .._rows.overview import Overview
-from .._sketch.basis import find_basis
+from .._sketch.basis import find_plain_basis
 from .._sketch.embedding import THINNING, embed_thinly
 from .._sketch.sampling import Sample
 from . import sizes
@@ -14,7 +14,7 @@ from .subspace import Subspace, find_subspace
 
 # The rows that are read must fill each bucket this many times.
 _LEAST_ROWS_PER_BUCKET = 8
-# A column must have this share of nonzero entries in the probe. A rarer one may be missed.
+# A column must have this share of nonzero entries in the probe, or it may be missed.
 _LEAST_FILL = 0.03
 
 
@@ -30,7 +30,7 @@ def sample_from_thin_sketch(
     if np.count_nonzero(to_dense(probe.X), axis=0).min() < _LEAST_FILL * len(probe):
         return None
     sketch = embed_thinly(rows, plan.p, n_buckets, how.seed_for("embedding"))
-    if not np.isfinite(sketch).all() or find_basis(sketch).mixed.size:
+    if not np.isfinite(sketch).all() or not find_plain_basis(sketch):
         return None
     subspace = find_subspace(data, lambda _: sketch, plan.p, plan.alpha)
     working = data.reframe(basis=subspace.basis)
@@ -40,10 +40,10 @@ def sample_from_thin_sketch(
         )
     except OverflowError:  # the full embedding names the cause
         return None
-    # Huge rows that the sketch did not see are in the sample, and may call for a new basis.
+    # Huge rows that the sketch did not see are in the sample, and may need a new basis.
     heavy = sample.block.take(np.flatnonzero(sample.inverse_probability == 1))
     if len(heavy):
         sketch = stack_rows([subspace.sketch, heavy.matrix()])
-        if find_basis(sketch).mixed.size:
+        if not find_plain_basis(sketch):
             return None
     return subspace, sample

@@ -15,7 +15,7 @@ WORTH_SAMPLING = 3
 PROJECTIONS = 8
 # A sampled row costs about as much as this many rows of a pass, and its share of the
 # solver's vectors as much as this many entries.
-_PASS_ROWS, _ROW_OVERHEAD = 30, 12
+_PASS_ROWS, _ROW_OVERHEAD = 32, 12
 
 
 def sketch_size(width: int) -> int:
@@ -122,17 +122,17 @@ def require_width(width: int, n_targets: int = 0) -> None:
     if width + n_targets > MAX_COLUMNS + 1:
         raise ValueError(
             f"X has {width:,} columns and y has {n_targets:,}. Here they are embedded "
-            f"together, and the limit is {MAX_COLUMNS:,}, because memory grows with their "
-            "square. Use fewer targets at a time."
+            f"together, and the limit is {MAX_COLUMNS:,}, because memory grows with "
+            "their square. Use fewer targets at a time."
         )
 
 
 def require_entries(size: int, width: float, advice: str) -> None:
-    """Refuse a sample or sketch of `size` rows, each with so many entries, if too large."""
+    """Refuse a sample or sketch of `size` rows with `width` entries if too large."""
     if size * width > MAX_ENTRIES:
         raise ValueError(
-            f"A sample or sketch of {size:,} rows with {width:,.0f} entries each is beyond "
-            f"the limit of {MAX_ENTRIES:,} entries. {advice}"
+            f"A sample or sketch of {size:,} rows with {width:,.0f} entries each is "
+            f"beyond the limit of {MAX_ENTRIES:,} entries. {advice}"
         )
 
 

@@ -23,7 +23,7 @@ from .._rows.matrix import (
 )
 from .._rows.overview import Overview
 from .._rows.rows import Rows
-from .._sketch.basis import UNCLEAR, compose, find_basis
+from .._sketch.basis import UNCLEAR, compose, find_basis, find_plain_basis
 from .._sketch.embedding import embed, embed_tamely
 from .._sketch.null_space import propose_null_space
 from .._sketch.sampling import Sample
@@ -45,6 +45,7 @@ class Subspace:
     null: NullSpace  # the directions on which the data is taken to be zero
     rank: int  # of the data alone
     sketch: Matrix
+    gram: Array | None  # the sketch's, if it is at hand
     column_size: Array  # roughly the p-th root of each column's mean p-th power
     penalty: Penalty | None
 
@@ -86,7 +87,8 @@ def find_subspace(
     the rank is decided on the data's own rows, starting from the `known` ones.
     """
     rows, sketch = data.rows, embedder(data.rows)
-    basis, null = find_basis(sketch), NullSpace.empty(rows.width)
+    basis, squares = find_plain_basis(sketch) or (find_basis(sketch), None)
+    null = NullSpace.empty(rows.width)
     restored = None  # rows of the data that give the sketch any direction that it lost
     if not _is_clear(basis):
         first = known if known is not None else _spaced_rows(data)
@@ -123,7 +125,9 @@ def find_subspace(
             sketch = stack_rows([sketch, basis.apply(penalty_rows)])
         latest = find_basis(sketch)
         basis, working = compose(basis, latest), latest.apply(sketch)
-    return Subspace(basis, null, rank, working, size, penalty)
+    return Subspace(
+        basis, null, rank, working, None if penalty else squares, size, penalty
+    )
 
 
 def _is_clear(basis: Basis) -> bool:

@@ -6,26 +6,33 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from .._proof.evaluation import NO_DUALS
 from .._proof.proof import Proof
 from .._proof.regression import Regression
 from .._rows.matrix import Array
+from .._rows.overview import Overview
+from .._rows.passes import Search
 from .._search.task import Task
 from .._search.working_set import WorkingSet
 from .._solvers.interior_point import Accuracy
 from .._solvers.problem import Solution
 from .._solvers.reduced import solve
 from .plan import Plan
+from .subspace import Subspace
 
 
-def make_tasks(regression: Regression, column_size: Array, plan: Plan) -> list[Task]:
-    """Return the tasks, with the losses of one target next to each other."""
+def set_up(
+    data: Overview, subspace: Subspace, plan: Plan
+) -> tuple[Regression, list[Task]]:
+    """Return the standardised problem and its tasks, ordered by target."""
+    regression = Regression(data, subspace.basis, subspace.null, subspace.penalty)
     rows = regression.rows
     pairs = product(range(rows.storage.n_targets), plan.losses)
-    return [
+    return regression, [
         Task(
             Proof(regression, loss, target, plan.eps),
             0.0 if plan.needs_optimum else plan.eps,
-            column_size,
+            subspace.column_size,
             plan.max_passes,
             plan.sampling.seed_for("refinement"),
             partial(rows.observer.gap_changed, number),
@@ -58,3 +65,15 @@ def solve_tasks(
         sides = (order[middle:], order[middle::-1])
         each(solve_outwards, [first + side for first in firsts for side in sides])
     return [solutions[number] for number in range(len(tasks))]
+
+
+def fit_nothing(data: Overview, subspace: Subspace, plan: Plan) -> list[Task]:
+    """Return the tasks of a matrix of zeros, for which every fit is optimal."""
+
+    def fit(task: Task) -> Search[None]:
+        evaluation = yield from task.evaluate(np.zeros(subspace.basis.width), NO_DUALS)
+        task.proof.certify(evaluation, np.zeros(0))
+
+    regression, tasks = set_up(data, subspace, plan)
+    regression.rows.run_together([fit(task) for task in tasks])
+    return tasks

@@ -37,9 +37,14 @@ def _choose() -> tuple[str, ModuleType]:
 
 
 NAME, _chosen = _choose()
+DESCRIPTION = {
+    "numpy": "NumPy kernels, which are slower than the compiled ones",
+    "baseline": "compiled kernels",
+    "avx2": "compiled kernels with AVX2",
+}[NAME]
 if TYPE_CHECKING:
     from . import reference as kernels
 else:
     kernels = _chosen
 
-__all__ = ["NAME", "available", "kernels"]
+__all__ = ["DESCRIPTION", "NAME", "available", "kernels"]

@@ -48,7 +48,7 @@ class Rowwise:
         self._state, self._p = state, p
 
     def linearise(self) -> None:
-        """Set each row's curvature, ``1 / sum(part * response)``, at the current iterate."""
+        """Set each row's curvature, which is ``1 / sum(part * response)``."""
         state, p = self._state, self._p
         np.divide(1, state[SLACK], out=state[RESPONSE])
         if p > 1:
@@ -63,8 +63,8 @@ class Rowwise:
     def aim(self, cross: float, mu: float) -> None:
         """Set the right side of a step towards ``part * slack = mu * width``.
 
-        `cross` times the second-order term of the last step, which aimed at zero, is allowed
-        for. That is Mehrotra's corrector.
+        `cross` times the second-order term of the last step, which aimed at zero, is
+        allowed for. That is Mehrotra's corrector.
         """
         state = self._state
         change = state[CHANGE]
@@ -92,7 +92,7 @@ class Rowwise:
         return min(growth.min(), 0.0), max(shrinkage.max(), 0.0), *sums
 
     def advance(self, primal: float, dual: float) -> tuple[float, float]:
-        """Take the step with these lengths. Return the gap and the sum of smaller slacks."""
+        """Step by these lengths. Return the gap and the sum of smaller slacks."""
         state = self._state
         state[PART] *= 1 + primal * state[GROWTH]
         state[SLACK] *= 1 - dual * (state[GROWTH] - state[CHANGE])

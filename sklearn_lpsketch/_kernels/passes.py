@@ -163,9 +163,9 @@ def _column_sums(parts: Parts, values: Array) -> Array:
     return np.concatenate([[values.sum()], multiply_transposed(parts, values)])
 
 
-def _squared_column_sums(X: Array, values: Array) -> Array:
+def _squared_column_sums(X: Any, values: Array) -> Array:
     if sp.issparse(X):
-        return sp.csr_array((X.data**2, X.indices, X.indptr), X.shape).T @ values  # type: ignore[attr-defined]
+        return sp.csr_array((X.data**2, X.indices, X.indptr), X.shape).T @ values
     step = max(2**16 // X.shape[1], 64)  # keeps the squares in cache
     starts = range(0, max(len(X), 1), step)
     return np.sum([values[k : k + step] @ X[k : k + step] ** 2 for k in starts], axis=0)

@@ -1,4 +1,4 @@
-"""Every kernel's NumPy reference: the fallback without a compiler, and the test oracle."""
+"""Every kernel's NumPy reference: the fallback, and the test oracle."""
 
 from .draws import heavy_tailed_columns, row_hashes, row_uniform
 from .gram import gram

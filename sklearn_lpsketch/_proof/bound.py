@@ -1,7 +1,7 @@
 """A lower bound from any duals.
 
-Let r be the residuals of the evaluated coefficients, and u any duals. Fenchel's inequality,
-``loss(r) >= u * r - conjugate(u)``, gives for every step z in working coordinates
+Let r be the residuals of the evaluated coefficients, and u any duals. By Fenchel's
+inequality, ``loss(r) >= u * r - conjugate(u)``. So every step z from them has
 
     F(z) >= sum(w * (u * r - conjugate(u))) - g @ z,    where g = A.T @ (w * u).
 

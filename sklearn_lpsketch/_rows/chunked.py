@@ -47,7 +47,7 @@ class FirstLook(NamedTuple):
 
 @dataclass
 class DaskStorage:
-    """Lazy `MemoryStorage` partitions, each of which runs a pass as it would in memory."""
+    """Lazy `MemoryStorage` partitions, which run each pass as they would in memory."""
 
     collection: Any  # it chooses the scheduler
     graph: dict[Any, Any]
@@ -90,7 +90,8 @@ class DaskStorage:
         if y is None and weight is None:
             self.first_glimpse = seen
             keyed = zip(looks, self.sources, strict=True)
-            self._checksums = sum(_keyed(look.checksums, s.start) for look, s in keyed)
+            sums = [_keyed(look.checksums, source.start) for look, source in keyed]
+            self._checksums = np.sum(sums, axis=0)
         elif seen.heaviest is None:
             self.first_glimpse = _completed(seen, self.shape[0], y, weight)
 
@@ -127,7 +128,7 @@ class DaskStorage:
         if checksums[1] != self._checksums[1] and not self.sorts_rows:
             raise RowsMovedError(
                 "The rows of a Dask partition came in another order when it was computed "
-                "again, so they have no fixed positions. Call persist() on the data first."
+                "again, so they have no fixed positions. Call persist() on it first."
             )
 
 
@@ -197,8 +198,8 @@ def _keyed(checksums: Array, start: int) -> Array:
 
 def _changed(what: str) -> ValueError:
     return ValueError(
-        f"{what} between two reads of the Dask input. A fit reads it several times, so it "
-        "must come out the same each time: call persist() on it first, or save it to files."
+        f"{what} between two reads of the Dask input. A fit reads it several times, so "
+        "it must come out the same each time: call persist() on it first, or save it."
     )
 
 
@@ -240,4 +241,4 @@ def _visit(
 def _combine(task: list[Any], *results: tuple[Any, Array]) -> tuple[Any, Array]:
     values, checksums = zip(*results, strict=True)
     with np.errstate(all="ignore"):
-        return reduce(task[0].combine, values), sum(checksums)
+        return reduce(task[0].combine, values), np.sum(checksums, axis=0)

@@ -127,8 +127,8 @@ def stack_rows(parts: Sequence[Matrix]) -> Matrix:
     )
 
 
-def _index_type(largest: int) -> type:
-    return np.int32 if largest < 2**31 else np.int64
+def _index_type(largest: int) -> np.dtype[Any]:
+    return np.dtype(np.int32 if largest < 2**31 else np.int64)
 
 
 def with_ones(matrix: Matrix) -> Matrix:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels import NAME
 from .block import Block
 from .frame import Frame
 from .matrix import Array, Matrix, is_sparse, row_range
@@ -17,7 +18,7 @@ from .threads import BLAS, Crew
 # Large enough that threads seldom wait for the interpreter lock, small enough that a
 # block's temporaries are a few megabytes.
 _BLOCK_ENTRIES = 2**21
-_BLOCK_ROWS = 2**16
+_BLOCK_ROWS = 2**16 if NAME == "numpy" else 2**17
 
 
 @dataclass(frozen=True)

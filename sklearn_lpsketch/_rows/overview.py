@@ -1,4 +1,4 @@
-"""Look at the weights and a few rows, to choose units that keep the arithmetic accurate."""
+"""Look at the weights and a few rows, to choose units that keep sums accurate."""
 
 from dataclasses import dataclass, replace
 from functools import partial

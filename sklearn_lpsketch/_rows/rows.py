@@ -45,7 +45,7 @@ class Storage(Protocol):
         """Whether rows are known to change their order from one pass to the next."""
 
     def in_fixed_order(self) -> "Storage":
-        """Return the same rows in an order of our own, which is the same in every pass."""
+        """Return the same rows in an order that is the same in every pass."""
 
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result: ...
 

@@ -41,21 +41,33 @@ class Selection:
             self.limit,
             self.n_offered + other.n_offered,
         )
-        if sum(map(len, union.numbers)) <= 2 * self.limit:
-            return union
-        block, numbers, threshold = union.close()
-        return replace(union, blocks=(block,), numbers=(numbers,), threshold=threshold)
+        return (
+            union if sum(map(len, union.numbers)) <= 2 * self.limit else union.trimmed()
+        )
+
+    def trimmed(self) -> "Selection":
+        """Return the selection with at most `limit` rows, all above its threshold."""
+        numbers, threshold = np.concatenate(self.numbers), self.threshold
+        if len(numbers) > self.limit:
+            threshold = max(threshold, _next_largest(numbers[:, 0], self.limit))
+        is_kept = numbers[:, 0] > threshold
+        if is_kept.all():
+            return replace(self, threshold=threshold)
+        masks = np.split(
+            is_kept, np.cumsum([len(block) for block in self.blocks[:-1]], dtype=int)
+        )
+        kept = [
+            block.take(mask.nonzero()[0])
+            for block, mask in zip(self.blocks, masks, strict=True)
+        ]
+        return replace(
+            self, blocks=(join(kept),), numbers=(numbers[is_kept],), threshold=threshold
+        )
 
     def close(self) -> tuple[Block, Array, float]:
-        """Return at most `limit` rows, their numbers and the threshold they exceed."""
-        block, numbers = join(self.blocks), np.concatenate(self.numbers)
-        threshold = self.threshold
-        if len(block) > self.limit:
-            threshold = max(threshold, _next_largest(numbers[:, 0], self.limit))
-        rows = np.flatnonzero(numbers[:, 0] > threshold)
-        if len(rows) < len(block):
-            block, numbers = block.take(rows), numbers[rows]
-        return block, numbers, threshold
+        """Return the trimmed selection's rows, their numbers and its threshold."""
+        final = self.trimmed()
+        return join(final.blocks), np.concatenate(final.numbers), final.threshold
 
 
 def _next_largest(values: Array, count: int) -> float:

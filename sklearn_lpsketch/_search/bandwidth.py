@@ -40,7 +40,7 @@ class Bandwidth:
         return Bandwidth(self.projection * factor)
 
     def simplified(self, sample: WorkingSet) -> "Bandwidth":
-        """Use one bandwidth if the sample's are alike, which saves a product in a pass."""
+        """Use one bandwidth if the sample's are alike, which saves a product."""
         widths = self.of(sample)[: len(sample.block)]
         if not len(widths):
             return self

@@ -17,7 +17,7 @@ from .working_set import WorkingSet
 
 # A slope whose term is below this share of y's scale is what refinement left of a zero.
 _NEGLIGIBLE_TERM = 1e-18
-# A penalty's row that the solver put on the fit, and is this close to it, is a zero slope.
+# A penalty's row that the solver put on the fit, and is this close to it, is a zero.
 _ZERO_SLOPE = 1e-9
 
 
@@ -67,7 +67,7 @@ def _expand(task: Task, is_made: Array, coef: Array) -> Array:
 def _accurate_residuals(
     task: Task, rows: WorkingSet, which: Array
 ) -> Callable[[Array], Array]:
-    """Return a function for some rows' residuals, as stored and in twice the precision."""
+    """Return a function for some stored rows' residuals, in twice the precision."""
     split = which.searchsorted(len(rows.block))
     block, penalised = rows.block.take(which[:split]), which[split:] - len(rows.block)
     y = block.stored_y[:, task.target] / block.frame.y_units(task.target)[1]

@@ -1,4 +1,4 @@
-"""Offer the held rows' duals to the proof, making them more nearly feasible if need be."""
+"""Offer the held rows' duals to the proof, making them more feasible if need be."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def offer_duals(
 
 
 def _cancel_infeasibility(problem: Problem, dual: Array, least_room: float) -> Array:
-    """Move the duals as little as they can, each in proportion to the room that it has."""
+    """Move the duals as little as they can, each in proportion to its room."""
     loss = problem.loss
     if loss.p == 1:
         room = np.maximum((loss.above - dual) * (loss.below + dual), 0.0)

@@ -47,7 +47,7 @@ class LocalModel:
         return self.pull_without(0.0)
 
     def surrogate(self) -> Problem:
-        """Return the sampled problem, tilted so that its gradient here is the true one."""
+        """Return the sampled problem, tilted to have the true gradient here."""
         return replace(
             self.sampled, pull=self.pull_without(self.rows.inverse_probability)
         )

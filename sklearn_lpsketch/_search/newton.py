@@ -25,6 +25,8 @@ _MAX_STEPS = 4
 _WINDOW_SHARE, _LEAST_WINDOW = 1.3, 120
 # The old Hessian's share in the new one, for directions in which a pass saw few rows.
 _OLD_SHARE = 0.1
+# A block has at least this many entries for each one of its Hessian.
+_BLOCK_HESSIANS = 8
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,8 @@ def newton_steps(
         count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
         window = shape.times(count / (2 * density @ widths))
         visit = _NewtonSums.at(task, here.coef, window, 0.0, sample.block.index)
-        sums = yield from task.run(Pass("Newton step", visit, add_fields))
+        entries = _BLOCK_HESSIANS * width**2
+        sums = yield from task.run(Pass("Newton step", visit, add_fields, entries))
 
         # The sample's own rows are added in memory. Those that may decide a direction
         # alone keep their duals, which only follow the smoothed slope's changes.
@@ -101,12 +104,7 @@ def newton_steps(
             residual[alone], alone_bandwidth
         )
         pull = sums.pull + design.transposed_dot(sample.weight * slope)
-        own = sample.weight * curvature.second_derivative
-        if loss.p > 1:  # rows outside the window have curvature too
-            far = (loss.p - 1) * np.hypot(residual, curvature.bandwidth) ** (loss.p - 2)
-            own = own + (sampled.weight - sample.weight) * far
-        hessian = (1 - _OLD_SHARE) * (sums.hessian + design.gram(own))
-        latest = curvature.with_hessian(hessian + _OLD_SHARE * here.curvature.hessian)
+        latest = _updated(here.curvature, sums.hessian, sample, loss.p, residual)
         step = latest.factor.solve(pull)
 
         crossed = float(density @ np.abs(design.dot(step)))
@@ -120,6 +118,18 @@ def newton_steps(
         if left <= enough or has_stalled:
             break
     return here
+
+
+def _updated(
+    old: Curvature, summed: Array, sample: WorkingSet, p: float, residual: Array
+) -> Curvature:
+    """Return the curvature from a pass's Hessian, which lacks the sample's own rows."""
+    own = old.second_derivative
+    if p > 1:  # rows outside the window have curvature too
+        far = (p - 1) * np.hypot(residual, old.bandwidth) ** (p - 2)
+        own = own + (sample.inverse_probability - 1) * far
+    hessian = summed + sample.design.gram(sample.weight * own)
+    return old.with_hessian((1 - _OLD_SHARE) * hessian + _OLD_SHARE * old.hessian)
 
 
 class _NewtonSums(ScreeningVisit[_Sums]):

@@ -25,7 +25,7 @@ def _limit(mean_residual: float) -> float:
 
 
 def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
-    """Move standardised coefficients to the slopes of least 2-norm, where it is harmless."""
+    """Move coefficients to the slopes of least 2-norm, where that is harmless."""
     null, first = task.regression.null, int(task.regression.rows.frame.intercept)
     is_used, limit = np.diff(null.vectors.indptr) > 1, _limit(mean_residual)
     while is_used.any():
@@ -46,7 +46,7 @@ def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
 def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
     """Return which moves of a penalised solution ``T @ z`` to keep.
 
-    Large ones stay only if they save more penalty than their rounding may add to the loss.
+    Large ones stay only if they save more penalty than their rounding may cost.
     """
     regression, p = task.regression, task.loss.p
     assert regression.penalty is not None

@@ -1,7 +1,7 @@
-"""Refinement for p = 1, which ends at the exact optimum, as in Portnoy and Koenker's method.
+"""Refinement for p = 1, to the exact optimum, as in Portnoy and Koenker's method.
 
 A screening pass collects the rows near the fit. With every other row's side fixed, they
-make a relaxation of the problem. Its solution is optimal if no other row has changed side,
+make a relaxation of the problem. Its solution is optimal if no other row changes side,
 and its duals prove that. While too many would, a surrogate gives a step instead.
 """
 
@@ -33,8 +33,8 @@ _FEW = 0.1
 _INEXACT_SHARE = 0.7
 # Where the rows' bandwidths differ, each is a noisy estimate. The working set is then
 # larger by this factor, and the solver takes all of its certain rows. Each of those
-# costs as much as this many rows of a pass.
-_UNEVEN_MARGIN, _PASS_ROWS = 2.0, 50
+# costs as much as this many rows of a pass, and this many cost less than any pass.
+_UNEVEN_MARGIN, _PASS_ROWS, _CHEAP_ROWS = 2.0, 50, 25_000
 # How often violators are added to a relaxation before the rows are screened afresh.
 _MAX_ADDITIONS = 2
 # An optimum that cannot be proved is sought again this often. Then rounding is to blame.
@@ -52,7 +52,8 @@ def refine_quantile(
     least_size: int,
 ) -> Search[None]:
     """Refine the sample's solution, with working sets of `least_size` to about `size`."""
-    if not (begun := (yield from begin(task, sample, rows, start, size))):
+    begun = yield from begin(task, sample, rows, start, size)
+    if begun is None:
         return
     state, start = begun
     shape = error_shape(rows, state.curvature, True).simplified(rows)
@@ -61,9 +62,7 @@ def refine_quantile(
     affordable = float(size)
     if not state.is_uniform:
         coverage *= _UNEVEN_MARGIN
-        affordable = min(
-            max(len(task.regression.rows) / _PASS_ROWS, 3 * least_size), size
-        )
+        affordable = min(max(len(task.regression.rows) / _PASS_ROWS, _CHEAP_ROWS), size)
     here = yield from newton_steps(
         task, rows, start, state.curvature, shape, affordable / coverage
     )
@@ -95,7 +94,7 @@ def refine_quantile(
 
 
 def _are_few(model: LocalModel, n_rows: float) -> bool:
-    return n_rows <= _FEW * np.count_nonzero(model.rows.is_certain)
+    return n_rows <= _FEW * int(model.rows.is_certain.sum())
 
 
 def _finish(
@@ -121,7 +120,7 @@ def _finish(
     if not state.is_uniform:
         distance[model.rows.is_certain], dual = 0.0, model.slope
     guess = Guess(coef, distance, dual, n_misplaced + outside)
-    limit = max(np.count_nonzero(model.rows.is_certain) // 4, 100)
+    limit = max(int(model.rows.is_certain.sum()) // 4, 100)
     for _ in range(1 + _MAX_ADDITIONS):
         problem = task.problem(model.rows, model.pull_without(1.0))
         tolerance = _rounding(task, guess.coef)
@@ -130,7 +129,7 @@ def _finish(
         )
         if vertex is None or model.crossings(vertex.residual)[1] > 2 * limit:
             return False
-        evaluation = yield from _verify(task, model, vertex, limit, tolerance)
+        evaluation = yield from _verify(task, state, model, vertex, limit, tolerance)
         violators, numbers, least_residual = evaluation.sums.violators.close()
         n_violators = evaluation.sums.violators.n_offered
         if not n_violators:  # this is the optimum, but for rounding
@@ -157,7 +156,12 @@ def _finish(
 
 
 def _verify(
-    task: Task, model: LocalModel, vertex: Vertex, limit: int, tolerance: float
+    task: Task,
+    state: Refinement,
+    model: LocalModel,
+    vertex: Vertex,
+    limit: int,
+    tolerance: float,
 ) -> Search[Evaluation]:
     """Have the proof evaluate a vertex. It holds the rows whose duals have changed."""
     free = model.rows.take(vertex.rows)
@@ -165,6 +169,8 @@ def _verify(
     candidate = make_candidate(task, free, task.problem(free), solution.coef, solution)
     is_held = vertex.dual != model.slope
     is_held[vertex.rows] = True
+    if state.n_unproved or not state.is_uniform:  # the free rows may lack a direction
+        is_held |= model.rows.is_certain | (state.n_unproved > 0)
     held = model.rows.take(np.flatnonzero(is_held))
     duals = Duals(held.block.index, model.coef, max_violators=limit, tolerance=tolerance)
     evaluation = yield from task.evaluate(candidate, duals)

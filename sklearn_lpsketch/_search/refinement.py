@@ -1,4 +1,4 @@
-"""What the searches for p = 1 and for p > 1 share: their start, their step and their end."""
+"""What the searches for p = 1 and for p > 1 share: their start, step and end."""
 
 from dataclasses import dataclass, replace
 

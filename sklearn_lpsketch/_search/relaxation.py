@@ -69,7 +69,7 @@ def solve_near(
         if solution is None:
             if len(rows) == n_rows:
                 return None
-            count *= _GROWTH
+            count = _GROWTH * len(rows)
             continue
         coef, dual[rows] = solution.coef, solution.dual
         residual = problem.residual(coef)

@@ -53,9 +53,10 @@ def screen(
         task, coef, bandwidth, tail, sample.block.index, int(_LIMIT * size)
     )
     pull, selection = yield from task.run(Pass("screen", screening, _merge))
-    block, numbers, threshold = selection.close()
+    selection = selection.trimmed()
+    numbers, threshold = np.concatenate(selection.numbers), selection.threshold
 
-    union = WorkingSet.of(task.regression, join([sample.block, block]))
+    union = WorkingSet.of(task.regression, join([sample.block, *selection.blocks]))
     model = LocalModel.at(task, union, coef, pull)
     new = slice(len(sample.block), len(union.block))
     model.slope[new], model.is_summed[new] = numbers[:, 2], True
@@ -65,7 +66,8 @@ def screen(
     first[: new.start] = 1 / sample.inverse_probability
     first[new] = 0.0
     if sample.projection is not None:
-        first[new] = np.minimum(importance(sample.projection, task.loss.p, block), 1.0)
+        scores = importance(sample.projection, task.loss.p, union.block)
+        first[new] = np.minimum(scores[new], 1.0)
     distance = (np.abs(model.residual) + 1e-150) ** (2 - task.loss.p)
     widths = union.weight * bandwidth.of(union) + 1e-300
     score = widths / distance

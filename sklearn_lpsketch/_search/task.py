@@ -65,7 +65,7 @@ class Task:
 
     @property
     def passes_left(self) -> int:
-        """The passes that may follow. After a request to stop, just enough for a result."""
+        """The passes that may follow. After a request to stop, enough for a result."""
         left = self.max_passes - self.n_passes
         return (
             min(left, self.incumbent is None)

@@ -54,6 +54,15 @@ class Combinations:
 NullTest = Callable[[Combinations, Array], Array]
 
 
+def find_plain_basis(matrix: Matrix) -> tuple[Basis, Array] | None:
+    """Return a basis that only rescales, and its Gram matrix, if that is enough."""
+    size = power_of_two(column_sums(absolute(matrix)))
+    squares, width = gram(scale_columns(matrix, 1 / size)), len(size)
+    if not _are_separated(squares):
+        return None
+    return Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0)), squares
+
+
 def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
     """Return a basis for all columns but the `excluded` ones.
 
@@ -62,12 +71,9 @@ def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
     sums = column_sums(absolute(matrix))
     size, is_used = power_of_two(sums), sums > 0
     scaled = scale_columns(matrix, 1 / size)
-    squares, width = gram(scaled), len(size)
-    if not len(excluded) and _are_separated(squares):
-        return Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0))
     is_empty = ~is_used
     is_used[excluded] = is_empty[excluded] = False
-    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used), squares=squares)
+    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used))
     vectors, cancellation = mixed.vectors, np.zeros(0)
     if vectors.size:
         lengths = np.sqrt(column_sums(absolute(scaled, 2)))
@@ -112,14 +118,13 @@ def separate(
     columns: Array,
     is_null: NullTest | None = None,
     last: Array = NO_ROWS,
-    squares: Array | None = None,
 ) -> tuple[Array, Combinations, Combinations]:
     """Block Gram-Schmidt on `columns`, which leaves well separated ones as they are.
 
     Return those columns, the combinations that replace others, and the null ones. The
     `last` columns are taken only after all of `columns`.
     """
-    squares = gram(matrix) if squares is None else squares
+    squares = gram(matrix)
     kept, others = (columns[part] for part in _split(squares[np.ix_(columns, columns)]))
     pending = Combinations.of_columns(matrix.shape[1], np.concatenate([others, last]))
     mixed = null = pending[NO_ROWS]
@@ -165,7 +170,7 @@ def _product(matrix: Matrix, vectors: Array) -> Array:
 
 
 def _are_separated(squares: Array) -> bool:
-    """Return whether no column is nearly explained by all the others: a quick, safe test."""
+    """Return whether no column is nearly explained by all the others."""
     factor, failed = lapack.dpotrf(squares.T)
     if failed:
         return False

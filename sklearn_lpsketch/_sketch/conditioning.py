@@ -42,9 +42,17 @@ class Ellipsoid:
         return np.ascontiguousarray(self.factor.solve(transpose(self.matrix) @ draws))
 
 
-def condition_roughly(matrix: Matrix, p: float, seed: int) -> Ellipsoid:
-    """Make one Lewis iteration with estimated norms, which is enough to start a search."""
-    ellipsoid = Ellipsoid.of(matrix, np.ones(matrix.shape[0]))
+def condition_roughly(
+    matrix: Matrix, squares: Array | None, p: float, seed: int
+) -> Ellipsoid:
+    """Make one Lewis iteration with estimated norms, which is enough to start a search.
+
+    `squares` is the matrix's Gram matrix, if that is known.
+    """
+    ones = np.ones(matrix.shape[0])
+    ellipsoid = Ellipsoid(
+        matrix, ones, Cholesky(gram(matrix) if squares is None else squares)
+    )
     squares = squared_row_norms(matrix, ellipsoid.projection(_PROJECTIONS, seed))
     return Ellipsoid.of(matrix, np.maximum(squares, 1e-150) ** (p / 2 - 1))
 

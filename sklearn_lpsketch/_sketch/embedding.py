@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from operator import add
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -87,7 +88,7 @@ def _embed(rows: Rows, columns: Columns, p: float, size: int, dense: bool) -> Ma
     return sketch
 
 
-def _add_parts(left: list[Matrix], right: list[Matrix]) -> list[Matrix]:
+def _add_parts(left: Any, right: Any) -> Any:
     return list(map(add, left, right))
 
 

@@ -26,7 +26,7 @@ _NARROW = 160
 _LEAST_BARRIER, _WIDEST = 0.1, 1e12
 # After this many steps in a row shorter than this, the iterate is centred again.
 _JAMMED_STEPS, _JAMMED_LENGTH = 4, 0.02
-# Residuals are resolved to a share of their first size, within limits near their rounding.
+# Residuals are resolved to a share of their first size, within limits near rounding.
 _RELATIVE_RESOLUTION, _FINEST, _COARSEST = 1e-12, 1e-18, 1e-15
 # The parts are updated, not recomputed. Their error is removed whenever the smoothing
 # has shrunk by this factor, from a width above that of y.
@@ -168,7 +168,7 @@ class _Iterate:
         return Solution(self.coef, dual, is_on_fit, weight, factor)
 
     def kept_slack(self, length: float) -> Array:
-        """Return which rows kept both slacks in the last step, while the gap collapsed."""
+        """Return which rows kept both slacks in the last step, as the gap fell."""
         shrinkage = self.state[row.GROWTH] - self.state[row.CHANGE]
         return np.maximum(shrinkage[0], shrinkage[1]) < _SHRUNK / length
 
@@ -211,7 +211,7 @@ def solve_interior_point(
         if seeks_vertex and dual and _COLLAPSE * mu < width < _NEAR * min(cold_mu, 1.0):
             # More rows than columns are on the fit only among ties, which then persist.
             is_on_fit, n_before = iterate.kept_slack(dual), n_on_fit
-            n_on_fit = np.count_nonzero(is_on_fit)
+            n_on_fit = int(is_on_fit.sum())
             is_likely = n_on_fit <= problem.design.width or n_on_fit == n_before
             if is_likely and (
                 vertex := project_to_optimum(problem, iterate.solution(is_on_fit))
@@ -247,4 +247,5 @@ def _measure(iterate: _Iterate) -> tuple[float, float]:
     )
     dual = loss.feasible(iterate.state[row.DUAL], np.abs(residual).max())
     value = loss.value(residual)
-    return weight @ value, weight @ (value + loss.conjugate(dual) - dual * residual)
+    gaps = value + loss.conjugate(dual) - dual * residual
+    return float(weight @ value), float(weight @ gaps)

@@ -7,6 +7,9 @@ from .cholesky import Cholesky
 from .interior_point import Accuracy, solve_interior_point
 from .problem import Problem, Solution, weighted_quantile
 
+# From a neighbouring solution, the first duality gap is this share of the usual one.
+_NEAR_GAP = 0.2
+
 
 def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> Solution:
     """Solve a problem that has no pull, from least squares or from `near`.
@@ -27,7 +30,9 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
     if level != 0.5 or near is not None:
         rise = weighted_quantile(problem.residual(start), weight, level)
         start = start + rise * factor.solve(design.transposed_dot(weight))
-    solution = solve_interior_point(problem, start, accuracy)
+    solution = solve_interior_point(
+        problem, start, accuracy, 1.0 if near is None else _NEAR_GAP
+    )
     assert solution is not None  # only a pull can make a problem unbounded
     return solution
 

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -187,8 +188,9 @@ def test_the_source_is_read_once_for_each_pass(is_held):
 
     lazy = dd.from_map(read, range(4), meta=TABLE.iloc[:0])
     others = TABLE if is_held else lazy
-    model = make_model(1).fit(lazy[COLUMNS], others["y"], others["key"])
-    # The first read counts the rows and looks at them. Then come the embedding and sample.
+    with dask.config.set(scheduler="threads"):
+        model = make_model(1).fit(lazy[COLUMNS], others["y"], others["key"])
+    # The first read counts the rows and looks at them. Embedding and sampling follow.
     assert len(reads) == 4 * (3 + model.n_iter_) <= 4 * 8
 
 

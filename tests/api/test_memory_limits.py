@@ -6,12 +6,13 @@ import sys
 import pytest
 
 PRELUDE = """
-import resource
+import resource, scipy.linalg
 import numpy as np, pytest, scipy.sparse as sp, sklearn_lpsketch as lp
 from threadpoolctl import threadpool_limits
 
 threadpool_limits(1)
-np.linalg.qr(np.ones((300, 300)) @ np.eye(300)), __import__("scipy.linalg").linalg.qr(np.eye(300))
+for library in (np, scipy):  # BLAS reserves its buffers on first use
+    library.linalg.qr(np.ones((300, 300)) @ np.eye(300))
 rng = np.random.default_rng(0)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 500_000_000,) * 2)

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
+from sklearn_lpsketch._kernels import NAME
 
 
 def test_grid_search_in_processes_and_pickling(tall):
@@ -165,7 +166,8 @@ def test_sampling_succeeds_where_a_uniform_sample_fails(rng):
 
 def test_verbose_shows_each_pass(tall, capsys):
     model = SketchedLpRegressor(verbose=1, random_state=0).fit(*tall)
-    lines = capsys.readouterr().out.splitlines()
+    header, *lines = capsys.readouterr().out.splitlines()
+    assert ("NumPy kernels" if NAME == "numpy" else "Using compiled kernels") in header
     assert [line.split()[2] for line in lines[:3]] == ["overview", "embed", "sample"]
     assert len(lines) == 3 + model.n_iter_
     assert float(lines[-1].split()[-1]) == pytest.approx(model.gap_, rel=0.01)

@@ -1,4 +1,4 @@
-"""The search and the sketch may return nonsense. The objective and the bound stay true."""
+"""The search and the sketch may return nonsense. The results stay true."""
 
 import warnings
 from dataclasses import replace
@@ -27,7 +27,7 @@ def noisy(values, rng):
 
 
 def spoil_result(*places, change):
-    """Return a sabotage that changes what a function returns, in each module that uses it."""
+    """Return a sabotage that changes a function's result, wherever it is used."""
 
     def apply(monkeypatch, rng):
         for owner, name in places:

@@ -25,14 +25,14 @@ _NAMES = ("y", "sample_weight")
 
 @dataclass(frozen=True)
 class _Loader:
-    """Makes stored rows from a partition of X, and from the keys that hold its y and weights."""
+    """Makes stored rows from a partition of X and the pieces of its y and weights."""
 
     layouts: dict[str, Partitions]
     pairings: dict[str, Pairing]
     constant_weight: Any
     has_plain_columns: bool
     # For each argument, the rows to take from each of its keys.
-    cuts: dict[str, Sequence[slice]]
+    cuts: dict[str, list[slice]]
 
     def pieces(self, results: Sequence[Any]) -> dict[str, Any]:
         remaining, found = iter(results), {}
@@ -62,7 +62,7 @@ class _Loader:
 
 
 def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
-    """Return the rows in X's partitions. Unknown lengths cost one read, which also looks."""
+    """Return the rows in X's partitions. Unknown lengths are found by a first read."""
     constant = sample_weight if np.isscalar(sample_weight) else None
     given = zip(_NAMES, (y, None if constant is not None else sample_weight), strict=True)
     others = {name: data for name, data in given if data is not None}
@@ -139,7 +139,7 @@ def _split_all(lazy: dict[str, Any], graph: Graph) -> dict[str, Partitions]:
 def _measure(
     X: Any, graph: Graph, partitions: dict[str, Partitions], loader: _Loader
 ) -> tuple[dict[str, Partitions], list[FirstLook] | None]:
-    """Read the data to learn the lengths. If they agree, that is also the first look at it."""
+    """Read the data to learn the lengths. If they agree, make the overview too."""
     count, label = len(partitions["X"].keys), f"look-{uuid4().hex}"
     groups = [list(partitions)]
     if any(len(each.keys) != count for each in partitions.values()):
@@ -194,7 +194,7 @@ def _sources(
             keys = [key for own in parts.values() for key, _ in own]
             sources.append(
                 Source(replace(loader, cuts=cuts), keys, first + stop - length, length)
-            )  # type: ignore[arg-type]
+            )
     return sources
 
 
@@ -255,7 +255,7 @@ def _map_partition(
 
 
 def as_lazy_float64(X: Any) -> Any:
-    """Return the same collection in float64, each partition being checked when computed."""
+    """Return the same collection in float64. Partitions are checked when computed."""
     layout = Partitions((), None, None, column_names(X))
     convert = partial(_convert_partition, layout)
     if layout.columns is None:

@@ -21,7 +21,7 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class History:
-    """The names of the shuffles and of the persisted results that some data comes from."""
+    """The names of the shuffles and persisted results that some data comes from."""
 
     shuffles: frozenset[str] = frozenset()
     persisted: frozenset[str] = frozenset()
@@ -71,7 +71,7 @@ class Pairing:
         return pairing
 
     def check(self, X: Any, other: Any) -> None:
-        """Raise unless a partition of X and the same rows of the argument belong together."""
+        """Raise unless a partition of X and these rows of the argument belong together."""
         if not (_has_index(X) and _has_index(other)) or X.index is other.index:
             return
         index, own = X.index, other.index
@@ -96,7 +96,8 @@ class Pairing:
 
     def _refusal(self, cause: str) -> ValueError:
         return ValueError(
-            f"The rows of X and {self.name} may be in different orders: {cause}. {_ADVICE}"
+            f"The rows of X and {self.name} may be in different orders: {cause}. "
+            + _ADVICE
         )
 
 

@@ -20,7 +20,7 @@ Graph = dict[Any, Any]
 
 @dataclass(frozen=True)
 class Partitions:
-    """One argument: a key for each range of rows, and their lengths if those are known."""
+    """One argument: a key for each range of rows, and their lengths if known."""
 
     keys: Sequence[Any]
     lengths: Sequence[int] | None
@@ -37,7 +37,7 @@ class Partitions:
             return piece
         if len(found) != len(self.columns) or set(found) != set(self.columns):
             raise ValueError(
-                f"A partition of {name} has the columns {found}, but Dask's metadata says "
+                f"A partition of {name} has the columns {found}, but Dask expects "
                 f"{self.columns}. Select the same columns in every partition."
             )
         return piece[self.columns]
@@ -106,7 +106,7 @@ def upload(data: Any, lengths: Sequence[int], graph: Graph) -> Partitions:
 
 
 class _Members:
-    """Partitions that belong together. Dask leaves this alone, as it would not a tuple."""
+    """Partitions that belong together. Unlike a tuple, Dask does not look inside it."""
 
     def __init__(self, members: Sequence[Any]) -> None:
         self._members = members

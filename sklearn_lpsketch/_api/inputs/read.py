@@ -47,8 +47,9 @@ def read_inputs(
     n_rows, *width = _shape(X) or (None,)
     y_shape = (n_rows, 0) if y is None else _shape(y)
     n_targets = y_shape[1] if len(y_shape) == 2 else 1
-    if check_shape and len(width) == 1 and width[0] and n_rows != 0:
-        check_shape, _ = None, check_shape(width[0], n_targets or 0)
+    is_checked = len(width) == 1 and bool(width[0]) and n_rows != 0
+    if check_shape and is_checked:
+        check_shape(width[0] or 0, n_targets or 0)
     if n_rows and len(width) == 1 and width[0]:
         lengths = [(_shape(data) or (None,))[0] for data in (y, sample_weight)]
         require_same_length(n_rows, y=lengths[0], sample_weight=lengths[1])
@@ -61,7 +62,7 @@ def read_inputs(
         storage = read_dask(X, y, sample_weight, start)
     else:
         storage = _read_memory(X, y, sample_weight, start)
-    if check_shape:
+    if check_shape and not is_checked:
         check_shape(storage.shape[1], storage.n_targets)
     return Inputs(storage, len(y_shape) == 1)
 
@@ -92,7 +93,7 @@ def _computed(X: Any, data: Any, name: str) -> Any:
     if not is_dask(data):
         return data
     pairing, data = Pairing.of(X, History(), data, name), data.compute()
-    if len(data) == len(X) if hasattr(type(X), "loc") else False:
+    if hasattr(type(X), "loc") and len(data) == len(X):
         pairing.check(X, data)
     return data
 

@@ -128,7 +128,10 @@ def from_polars(column: Any, name: str) -> Array:
 
 
 def _not_numeric(name: str, content: str) -> ValueError:
-    advice = "Encode text and categories first, for example with OneHotEncoder, and convert dates to numbers."
+    advice = (
+        "Encode text and categories first, for example with OneHotEncoder, and convert "
+        "dates to numbers."
+    )
     if not name.endswith("X"):
         advice = "Convert it to numbers. To predict a label, use a classifier."
         advice = advice if name.endswith("y") else "Convert it to numbers."
@@ -146,8 +149,8 @@ def warn_of_numeric_categories(table: Any) -> None:
     ]
     if names:
         warnings.warn(
-            f"X has category columns of numbers: {', '.join(map(repr, names))}. Each is used "
-            "as one numeric column, with one slope. If its values are labels, encode it, for "
-            "example with OneHotEncoder. Otherwise convert it with astype(float).",
+            f"X has category columns of numbers: {', '.join(map(repr, names))}. Each is "
+            "used as one numeric column, with one slope. If its values are labels, "
+            "encode it, for example with OneHotEncoder. Otherwise use astype(float).",
             stacklevel=5,
         )
