@@ -124,7 +124,9 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
 def _spread(case: Case) -> float:
     """Return the objective of residuals that are as large as the spread of y."""
     distances = np.abs(case.y - np.median(case.y))
-    usual = np.median(distances[distances > 0]) if distances.any() else abs(case.y[0])
+    usual = (
+        np.quantile(distances[distances > 0], 0.9) if distances.any() else abs(case.y[0])
+    )
     return objective(case, np.resize([usual, -usual], len(case.y)))
 
 

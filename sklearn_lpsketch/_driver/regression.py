@@ -109,7 +109,9 @@ def _sample_and_refine(
         searches = [
             refine_quantile(task, sample, rows, start, most, least)
             if plan.p == 1
-            else refine_smooth(task, sample, rows, start, most)
+            else refine_smooth(
+                task, sample, rows, start, most if task.is_exact else size + least
+            )
             for task, start in starts
         ]
     regression.rows.run_together(searches)

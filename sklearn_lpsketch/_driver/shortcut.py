@@ -6,7 +6,7 @@ from .._rows.matrix import stack_rows, to_dense
 from .._rows.overview import Overview
 from .._sketch.basis import find_plain_basis
 from .._sketch.embedding import THINNING, embed_thinly
-from .._sketch.sampling import Sample
+from .._sketch.sampling import InfiniteNormError, Sample
 from . import sizes
 from .plan import Plan
 from .sampling import condition_rows, draw_sample
@@ -38,7 +38,7 @@ def sample_from_thin_sketch(
         sample = draw_sample(
             working, subspace, condition_rows(working, subspace, how), size, how
         )
-    except OverflowError:  # the full embedding names the cause
+    except InfiniteNormError:  # the full embedding names the cause
         return None
     # Huge rows that the sketch did not see are in the sample, and may need a new basis.
     heavy = sample.block.take(np.flatnonzero(sample.inverse_probability == 1))

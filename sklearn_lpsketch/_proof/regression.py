@@ -82,7 +82,8 @@ class Regression:
         )
         # A bound needs independent working columns, which span everything if so many.
         needed = basis.width - (0 if penalty else len(null.dropped))
-        self.spans_every_direction = basis.rank == needed
+        is_well_formed = (basis.kept[1:] > basis.kept[:-1]).all()
+        self.spans_every_direction = bool(basis.rank == needed and is_well_formed)
 
     def design(self, block: Block) -> tuple[Design, Array]:
         """Return a block's working rows followed by the penalty's, and their weights."""

@@ -14,7 +14,7 @@ from .._rows import random
 from .._rows.matrix import Array
 from .._solvers.cholesky import Cholesky
 from .._solvers.design import Design
-from .._solvers.problem import Problem, Solution
+from .._solvers.problem import Problem
 
 # More rows for each direction give less noise and more bias.
 _ROWS_PER_DIRECTION = 15.0
@@ -54,10 +54,15 @@ def typical_residual(residual: Array) -> float:
     return 1.0
 
 
-def estimate_curvature(problem: Problem, solution: Solution, seed: int) -> Curvature:
-    """Return the curvature of a sampled problem at its solution."""
+def estimate_curvature(
+    problem: Problem, coef: Array, is_on_fit: Array | None, seed: int
+) -> Curvature:
+    """Return the curvature of a sampled problem at its solution `coef`.
+
+    For p = 1, `is_on_fit` says which rows the solver interpolated.
+    """
     loss, design, weight = problem.loss, problem.design, problem.weight
-    residual = problem.residual(solution.coef)
+    residual = problem.residual(coef)
     size, typical = np.abs(residual), typical_residual(residual)
     draws = random.probes(seed, design.n_rows, N_PROBES)
     # A bandwidth of abs(residual) has the right scale for every group of rows at once.
@@ -66,7 +71,7 @@ def estimate_curvature(problem: Problem, solution: Solution, seed: int) -> Curva
     if loss.p == 1:
         bandwidth = np.maximum(size, _LEAST_BANDWIDTH)
         largest = min(max(size.max(), typical), _WIDEST * typical)
-        bandwidth[solution.is_on_fit] = widest[solution.is_on_fit] = largest
+        bandwidth[is_on_fit] = widest[is_on_fit] = largest
     else:
         count = min(3 * design.width, len(size) // 2)
         bandwidth = np.maximum(

@@ -22,16 +22,18 @@ def offer_duals(
     order = np.concatenate([order, np.arange(len(order), len(rows))])
     task.proof.certify(evaluation, dual[order])
     for least_room in _LEAST_ROOMS if retry else ():
-        if task.proof.gap(evaluation) <= min(10 * task.wanted_gap, 1e-6):
+        if task.proof.gap(evaluation) <= task.wanted_gap * (10 if task.is_exact else 1):
             break
-        dual = _cancel_infeasibility(problem, dual, least_room)
+        dual = cancel_infeasibility(problem, dual, least_room)
         if not np.isfinite(dual).all():
             break
         task.proof.certify(evaluation, dual[order])
     task.report(task.gap())
 
 
-def _cancel_infeasibility(problem: Problem, dual: Array, least_room: float) -> Array:
+def cancel_infeasibility(
+    problem: Problem, dual: Array, least_room: float = _LEAST_ROOMS[0]
+) -> Array:
     """Move the duals as little as they can, each in proportion to its room."""
     loss = problem.loss
     if loss.p == 1:

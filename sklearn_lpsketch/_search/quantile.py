@@ -84,7 +84,7 @@ def refine_quantile(
             yield from _finish(task, state, model, bandwidth, solution.coef, 2.0 * width)
         ):
             return
-        state.measure(model, solution)
+        state.measure(model, solution.is_on_fit)
         state.size = max(state.size, size)
         if not is_first:
             state.grow()

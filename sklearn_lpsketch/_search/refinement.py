@@ -84,12 +84,12 @@ class Refinement:
         self.coef = solution.coef
         return solution
 
-    def measure(self, model: LocalModel, solution: Solution) -> None:
-        """Adopt the model's rows, and measure the curvature at their solution."""
+    def measure(self, model: LocalModel, is_on_fit: Array | None = None) -> None:
+        """Adopt the model's rows, and measure the curvature on them."""
         seed = self.task.fresh_seed("curvature")
         self.rows, self.curvature = (
             model.rows,
-            estimate_curvature(model.sampled, solution, seed),
+            estimate_curvature(model.sampled, self.coef, is_on_fit, seed),
         )
 
 
@@ -110,7 +110,9 @@ def begin(
                 return None
     task.dither = min(DITHER, _DITHER_SHARE * typical_residual(distinct))
     seed = task.fresh_seed("curvature")
-    curvature = estimate_curvature(task.sampled_problem(rows), start, seed)
+    curvature = estimate_curvature(
+        task.sampled_problem(rows), start.coef, start.is_on_fit, seed
+    )
     state = Refinement(
         task, sample, rows, start.coef, curvature, size, _MAX_GROWTH * size
     )
@@ -149,4 +151,8 @@ def solve_relaxation(
     problem = task.problem(rows, pull)
     if task.loss.p == 2:
         return solve_least_squares(problem, coef)
-    return solve_interior_point(problem, coef, exact_accuracy(task.loss.p), first_gap)
+    is_rough = task.loss.p > 1 and not task.is_exact
+    accuracy = (
+        Accuracy(min(task.eps / 10, 1e-6)) if is_rough else exact_accuracy(task.loss.p)
+    )
+    return solve_interior_point(problem, coef, accuracy, first_gap)

@@ -18,6 +18,10 @@ from .._rows.selection import Selection
 _GUESS_SHARE, _GUESS_TRIM = 0.7, 0.05
 
 
+class InfiniteNormError(ValueError):
+    """Some rows' norms overflowed, or are NaN."""
+
+
 @dataclass(frozen=True)
 class Sample:
     """Rows in index order, each with one over its inclusion probability.
@@ -78,7 +82,9 @@ def sample_rows(
         if threshold > least or least == 0:
             break
     if not (np.isfinite(numbers).all() and threshold < np.inf):
-        raise OverflowError("The rows' norms are not finite.")
+        raise InfiniteNormError(
+            "X has values too large to square in float64. Rescale it."
+        )
     # With a threshold of zero, every row that has any importance was taken.
     unit = max(threshold, 1e-100 * numbers[:, 1].max(initial=1.0)) ** (1 / p)
     return Sample(block, np.maximum(threshold / numbers[:, 1], 1.0), projection / unit)

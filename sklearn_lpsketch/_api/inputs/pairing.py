@@ -71,7 +71,7 @@ class Pairing:
         return pairing
 
     def check(self, X: Any, other: Any) -> None:
-        """Raise unless a partition of X and these rows of the argument belong together."""
+        """Raise unless a partition of X and these rows belong together."""
         if not (_has_index(X) and _has_index(other)) or X.index is other.index:
             return
         index, own = X.index, other.index
