@@ -65,7 +65,7 @@ def measure(client: Client, folder: Path, eps: float) -> tuple[Any, ...]:
         contextlib.redirect_stdout(io.StringIO()) as output,
     ):
         time = seconds(partial(model.fit, data[COLUMNS], data["y"]))
-    passes = 1 + len(output.getvalue().splitlines())  # one more counts the rows
+    passes = 1 + output.getvalue().count("pass ")  # the first read is not shown
     return eps, passes, time, model.gap_, peaks[1:].max() / 1e6, peaks[0] / 1e6
 
 

@@ -99,7 +99,7 @@ def run_solver(name: str, X: Any, y: Any, cap: float) -> Outcome:
                 command, capture_output=True, text=True, timeout=cap, check=False
             )
         except subprocess.TimeoutExpired:
-            return Outcome(failure=f"over {cap:g} s")
+            return Outcome(failure="timed out")
         except (MemoryError, FileNotFoundError) as error:
             return Outcome(failure=str(error))
         if done.returncode:

@@ -1,5 +1,8 @@
 """Benchmarks that compare two times, or one time across sizes."""
 
+import contextlib
+import io
+import statistics
 import tempfile
 import tracemalloc
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ import pandas as pd
 import scipy.linalg
 import scipy.sparse as sp
 import workloads
-from peers import run_solver
+from peers import pyqreg2, run_solver
 from sklearn.linear_model import LinearRegression, QuantileRegressor
 from timing import compare, seconds, table
 
@@ -64,9 +67,10 @@ def losses() -> None:
             one, between, several, *squares = compare(
                 [fit(X, y), fit(X, y, 1.5), nine, fit(X, y, 2), *theirs], 3
             )
-            yield name, one, between / one, several / one, *squares
+            many = partial(SketchedQuantileRegressor(np.arange(1, 100) / 100).fit, X, y)
+            yield name, one, between / one, several / one, seconds(many) / one, *squares
 
-    header = ["problem", "p=1 s", "p=1.5 / p=1", "nine quantiles / one", "p=2 s"]
+    header = ["problem", "p=1 s", "p=1.5 / p=1", "9 quantiles / 1", "99 / 1", "p=2 s"]
     table("Other losses", [*header, "LinearRegression s", "normal equations s"], rows())
 
 
@@ -87,13 +91,44 @@ def containers() -> None:
 
 def small() -> None:
     def rows() -> Iterator[Row]:
-        for n, d in [(90, 1), (100, 5), (100, 20), (1_000, 5), (10_000, 5)]:
+        for n, d in [(90, 1), (1_000, 5), (3_000, 5), (10_000, 10), (100_000, 10)]:
             X, y = workloads.dense(n, d)
-            theirs = partial(QuantileRegressor(alpha=0).fit, X, y)
-            ours, other = compare([fit(X, y), theirs], 3 if n > 1_000 else 15)
-            yield f"{n:,} × {d}", 1e3 * ours, 1e3 * other, other / ours
+            solvers = [fit(X, y, eps=0)]
+            with contextlib.suppress(ImportError):
+                solvers.append(pyqreg2(X, y))
+            ours, other, *_ = [*compare(solvers, 51 if n < 10**5 else 7, 0.0), np.nan]
+            highs = partial(QuantileRegressor(alpha=0).fit, X, y)
+            yield (
+                f"{n:,} × {d}",
+                1e3 * ours,
+                1e3 * other,
+                1e3 * seconds(highs) if n < 10**4 else "",
+            )
 
-    table("Small data", ["shape", "ours ms", "QuantileRegressor ms", "speed-up"], rows())
+    table(
+        "Small data", ["shape", "ours ms", "pyqreg2 ms", "QuantileRegressor ms"], rows()
+    )
+
+
+def dask() -> None:
+    import dask.array as da
+    import dask.dataframe as dd
+
+    def row(name: str, X: Any, y: Any) -> Row:
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            fit(X, y, verbose=1)()
+        lines = [line.split() for line in output.getvalue().splitlines()[1:]]
+        one_pass = statistics.median(float(w[w.index("s") - 1]) for w in lines)
+        (total,) = compare([lambda: X.sum().compute()], 3)
+        return name, one_pass, total, one_pass / total
+
+    X, y = workloads.dense(1_000_000, 10)
+    frame = dd.from_pandas(pd.DataFrame(X).add_prefix("x").assign(y=y), 2_000).persist()
+    rows = [
+        row("array", da.from_array(X, (500, 10)).persist(), y),
+        row("DataFrame", frame[list(frame.columns[:-1])], frame["y"]),
+    ]
+    table("2,000 partitions, on threads", ["X", "a pass s", "X.sum() s", "ratio"], rows)
 
 
 def growth() -> None:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import ratios
+import release
 import workloads
 from peers import OURS, PEERS, Outcome, run_solver
 from timing import compare, describe_machine, seconds, table
@@ -38,7 +39,7 @@ def measure(X: Any, y: Any, cap: float) -> dict[str, Outcome]:
     return {name: its[(len(its) - 1) // 2] for name, its in ordered.items()}
 
 
-def against_peers(problem: str, cap: float) -> dict[str, float]:
+def against_peers(problem: str, cap: float) -> dict[str, Any]:
     X, y = getattr(workloads, problem)()
     outcomes = measure(X, y, cap)
     optimum = np.nanmin([outcome.loss for outcome in outcomes.values()])
@@ -58,7 +59,7 @@ def against_peers(problem: str, cap: float) -> dict[str, float]:
         for name, o in outcomes.items()
     )
     table(problem, ["solver", "s", "× fastest peer", "excess loss", "peak MB"], rows)
-    return good
+    return {"shape": X.shape, "seconds": good}
 
 
 def stage_times(X: Any, y: Any, eps: float) -> Counter[str]:
@@ -66,14 +67,14 @@ def stage_times(X: Any, y: Any, eps: float) -> Counter[str]:
     with contextlib.redirect_stdout(io.StringIO()) as output:
         total = seconds(partial(SketchedLpRegressor(eps=eps, verbose=1).fit, X, y))
     times: Counter[str] = Counter()
-    for words in map(str.split, output.getvalue().splitlines()):
+    for words in map(str.split, output.getvalue().splitlines()[1:]):
         times[words[2]] += float(words[words.index("s") - 1])
     times["in memory"], times["total"] = total - times.total() + times["overview"], total
     return times
 
 
 def stages(problems: list[str]) -> None:
-    names = ["embed", "sample", "gradient", "survey", "check", "in memory", "total"]
+    names = ["embed", "sample", "Newton", "screen", "verify", "in memory", "total"]
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for problem in problems:
@@ -90,16 +91,25 @@ def stages(problems: list[str]) -> None:
 
 
 def main() -> None:
-    others = ["embeddings", "losses", "containers", "small", "growth", "width", "memory"]
+    others = [
+        "embeddings",
+        "losses",
+        "containers",
+        "small",
+        "growth",
+        "width",
+        "memory",
+        "dask",
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"any of peers, stages, {', '.join(others)}"
+        "parts", nargs="*", help=f"any of peers, release, stages, {', '.join(others)}"
     )
     parser.add_argument("--problems", nargs="+", default=list(workloads.L1_OPTIMUM))
     parser.add_argument("--cap", type=float, default=45, help="seconds for each peer")
     parser.add_argument("--save", type=Path, help="a JSON file for chart.py")
     options = parser.parse_args()
-    known = ["peers", "stages", *others]
+    known = ["peers", "release", "stages", *others]
     if unknown := set(options.parts) - set(known):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     print(describe_machine())
@@ -108,6 +118,8 @@ def main() -> None:
             times = {name: against_peers(name, options.cap) for name in options.problems}
             if options.save:
                 options.save.write_text(json.dumps(times))
+        elif part == "release":
+            release.speed_ups()
         elif part == "stages":
             stages(options.problems)
         else:

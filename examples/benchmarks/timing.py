@@ -19,13 +19,15 @@ def seconds(function: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def compare(functions: Sequence[Callable[[], Any]], repeats: int = 7) -> list[float]:
+def compare(
+    functions: Sequence[Callable[[], Any]], repeats: int = 7, pause: float = 0.15
+) -> list[float]:
     """Return median times. The runs are interleaved, so a busy spell slows all alike."""
     rounds = []
     for _ in range(repeats):
         rounds.append([])
         for function in functions:
-            time.sleep(0.15)  # lets the last function's BLAS threads stop spinning
+            time.sleep(pause)  # lets the last function's BLAS threads stop spinning
             rounds[-1].append(seconds(function))
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 

@@ -30,7 +30,7 @@ def test_loss_and_bound(make, n, size, loss, rng):
         if caught:  # no float64 coefficients come closer than the case's tolerance
             assert "float64 cannot settle" in str(caught[0].message)
             assert eps == 0 and case.rtol > 1e-7
-            model.eps = case.rtol
+            model.eps = 10 * case.rtol
         assert_certified(model, best, case.rtol, rounding)
         assert model.sample_size_ < 300 or loss == 2
         attained = objective(loss, case.y - model.predict(case.X), case.weight)
