@@ -20,7 +20,8 @@ class SketchedLpRegressor(SketchedLinearModel):
         In [1, 2]. 1 fits the median and resists outliers in y; 2 is least squares.
     eps : float, default=0.01
         `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
-        (``gap_ <= 1e-9``). It bounds the loss, not the coefficients.
+        (``gap_ <= 1e-9``). At 0.01 or below, each coefficient is also estimated to be
+        within a standard error of the exact one.
     alpha : float, default=0.0
         Strength of the penalty on `coef_`. The intercept is never penalised. With an
         ℓ1 penalty the fit is exact whatever `eps` is, so that its zeros are.
@@ -30,19 +31,19 @@ class SketchedLpRegressor(SketchedLinearModel):
         False runs the paper's algorithm as written: it stops after solving a sample
         sized from `eps`, and is then within `eps` only with high probability.
     sample_size : int or "auto", default="auto"
-        Rows in the first sample. With no fewer than the data has, all rows are used.
+        Rows in the first sample. If this is at least the number of rows, all are used.
     conditioning : {"rounding", "qr"}, default="rounding"
         How the sketch is turned into a well-conditioned basis.
     n_rounds : {1, 2}, default=1
-        2 conditions again on a first sample (the paper's Algorithm 2).
+        With 2, a first sample is used to choose a better one (the paper's Algorithm 2).
     max_iter : int, default=100
         The most passes over the data that refinement may make.
     n_jobs : int, default=None
         Threads for the passes. None takes as many as BLAS is allowed at present.
     verbose : int, default=0
-        1 prints each pass with its time and the gap proved so far.
+        1 prints the kernels in use, and each pass with its time and the gap so far.
     random_state : int, RandomState or Generator, default=None
-        An integer gives the same result, to rounding, for any `n_jobs` and storage.
+        An integer gives the same result, to rounding, for any `n_jobs`.
 
     Attributes
     ----------
@@ -56,9 +57,9 @@ class SketchedLpRegressor(SketchedLinearModel):
     lower_bound_ : float or ndarray of shape (n_outputs,)
         No coefficients have a smaller objective, up to rounding. NaN without `certify`.
     gap_ : float or ndarray of shape (n_outputs,)
-        ``objective_ / lower_bound_ - 1``; 0 when the fit is perfect to rounding.
+        ``objective_ / lower_bound_ - 1``; 0 if the loss is negligible beside y's spread.
     rank_ : int
-        The rank of X, with the intercept's column if there is one.
+        The rank of X, with the intercept's column if there is one, for any seed.
     sample_size_ : int
         Rows in the first sample; all of them where nothing was sampled.
     n_iter_ : int
