@@ -61,6 +61,7 @@ class _Visit(KernelVisit[Sums]):
     target: int
     coef: Array
     duals: Duals
+    collinear: Array  # the slopes that take part in a null direction
 
     def arguments(self, block: Block) -> tuple[Any, ...]:
         duals, basis = self.duals, block.frame.basis
@@ -97,6 +98,11 @@ class _Visit(KernelVisit[Sums]):
             held_residual = residual[response.held]
 
         loss, dual_value, pull, squares, *violators = sums
+        if len(self.collinear):
+            # A null direction vanishes only to rounding. Other coefficients of this size
+            # that use it can change the loss by the rounding of these columns' terms.
+            sizes = np.sqrt(len(block) * squares[1:][self.collinear])
+            rounding += MACHINE_EPS * sizes @ np.abs(slopes[self.collinear])
         return Sums(
             loss,
             dual_value,
@@ -116,6 +122,8 @@ def _combine(left: Sums, right: Sums) -> Sums:
     return Sums._make([*added, left.violators.merge(right.violators)])
 
 
-def evaluation_pass(loss: Loss, target: int, coef: Array, duals: Duals) -> Pass[Sums]:
+def evaluation_pass(
+    loss: Loss, target: int, coef: Array, duals: Duals, collinear: Array
+) -> Pass[Sums]:
     """Return the pass that sums over all rows at `coef`, in the caller's units."""
-    return Pass("verify", _Visit(loss, target, coef, duals), _combine)
+    return Pass("verify", _Visit(loss, target, coef, duals, collinear), _combine)

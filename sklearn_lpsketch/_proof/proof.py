@@ -54,7 +54,9 @@ class Proof:
         coef.flags.writeable = False
         held = np.sort(duals.held).astype(np.int64)
         duals = replace(duals, held=held[np.diff(held, prepend=-1) > 0])
-        sums = yield evaluation_pass(self.loss, self.target, coef, duals)
+        sums = yield evaluation_pass(
+            self.loss, self.target, coef, duals, self.regression.collinear
+        )
         objective, penalty = sums.loss, self.regression.penalty
         if penalty is not None:
             objective += penalty.value(self._standardised(coef), self.loss.p)

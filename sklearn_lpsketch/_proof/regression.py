@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from .._rows.block import Block
 from .._rows.frame import Basis
-from .._rows.matrix import Array, Matrix, scale_rows
+from .._rows.matrix import NO_ROWS, Array, Matrix, scale_rows
 from .._rows.overview import Overview
 from .._rows.rows import Rows
 from .._solvers.design import Design
@@ -80,6 +80,12 @@ class Regression:
         self._penalty_rows = Design(
             basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank))
         )
+        self.collinear = NO_ROWS  # the columns of X that take part in a null direction
+        if len(null.dropped) and not basis.ignoring(null.dropped).is_extreme:
+            lengths = np.diff(null.vectors.indptr)
+            columns = np.unique(null.vectors.indices[np.repeat(lengths > 1, lengths)])
+            columns = columns - int(data.rows.frame.intercept)
+            self.collinear = columns[columns >= 0]
         # A bound needs independent working columns, which span everything if so many.
         needed = basis.width - (0 if penalty else len(null.dropped))
         is_well_formed = (basis.kept[1:] > basis.kept[:-1]).all()
