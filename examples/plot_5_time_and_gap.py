@@ -17,7 +17,9 @@ rng = np.random.default_rng(0)
 X = rng.standard_normal((500_000, 40))
 y = X @ rng.standard_normal(40) + rng.standard_t(3, len(X))
 
-fig, axes = plt.subplots(ncols=2, sharex=True, sharey=True, figsize=(8, 4), layout="constrained")
+fig, axes = plt.subplots(
+    ncols=2, sharex=True, sharey=True, figsize=(8, 4), layout="constrained"
+)
 for p, ax in zip((1, 1.5), axes, strict=True):
     for eps in (0.01, 1e-6, 0):
         seconds, gaps = [], []
