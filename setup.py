@@ -39,7 +39,7 @@ extensions = cythonize(
             f"sklearn_lpsketch._kernels.{name}",
             [str(KERNELS / f"{name}.pyx")],
             include_dirs=[str(KERNELS)],
-            depends=[str(KERNELS / "simd.h")],
+            depends=[str(header) for header in KERNELS.glob("*.h")],
         )
         for name in INSTRUCTIONS
     ],

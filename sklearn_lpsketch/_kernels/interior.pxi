@@ -25,6 +25,8 @@ cdef intp state_length(const double[:, ::1] state, double p) except -1:
     return state.shape[1]
 
 
+# Below, `count` rows of the problem are worked on, and the state's rows are `n` apart.
+
 cdef inline vec drift(
     const double* at, intp n, int k, vec change, bint is_curved
 ) noexcept nogil:
@@ -40,7 +42,7 @@ cdef struct Progress:
     double gap, undecided
 
 
-cdef void linearise_rows(double* base, intp n, double p) noexcept nogil:
+cdef void linearise_rows(double* base, intp count, intp n, double p) noexcept nogil:
     cdef double* at
     cdef double slope, inverse
     cdef vec one = vfill(1), response, total
@@ -48,14 +50,14 @@ cdef void linearise_rows(double* base, intp n, double p) noexcept nogil:
     cdef intp i
     if p > 1:
         for k in range(2):
-            for i in range(n):
+            for i in range(count):
                 at = base + i
                 slope = at[(PART + k) * n]
                 slope = sqrt(slope) if p == 1.5 else pow(slope, p - 1)
                 inverse = 1 / at[(SLACK + k) * n]
                 at[(ERROR + k) * n] = (slope - (1 - 2 * k) * at[DUAL * n]) * inverse - 1
                 at[(DAMPING + k) * n] = 1 / (1 + (p - 1) * slope * inverse)
-    for i in range(n // LANES):
+    for i in range(count // LANES):
         at, total = base + i * LANES, vfill(0)
         for k in range(2):
             response = vload(at + (DAMPING + k) * n) if p > 1 else one
@@ -67,13 +69,15 @@ cdef void linearise_rows(double* base, intp n, double p) noexcept nogil:
         vstore(at + HESSIAN_WEIGHT * n, total * vload(at + WEIGHT * n))
 
 
-cdef void aim_rows(double* base, intp n, double p, double cross, double mu) noexcept nogil:
+cdef void aim_rows(
+    double* base, intp count, intp n, double p, double cross, double mu
+) noexcept nogil:
     cdef double* at
     cdef vec change, growth, part, step
     cdef vec moves[2]
     cdef int k
     cdef intp i
-    for i in range(n // LANES):
+    for i in range(count // LANES):
         at = base + i * LANES
         for k in range(2):
             part, change = vload(at + (PART + k) * n), vfill(-1)
@@ -92,7 +96,7 @@ cdef void aim_rows(double* base, intp n, double p, double cross, double mu) noex
 
 
 cdef Outlook complete_rows(
-    double* base, intp n, double p, const double* moves
+    double* base, intp count, intp n, double p, const double* moves
 ) noexcept nogil:
     cdef double* at
     cdef vec step, change, growth, shrinkage, product
@@ -101,7 +105,7 @@ cdef Outlook complete_rows(
     cdef double least_growth = 0, most_shrinkage = 0
     cdef int k
     cdef intp i
-    for i in range(n // LANES):
+    for i in range(count // LANES):
         at = base + i * LANES
         step = vload(at + DUAL_STEP * n)
         step -= vload(moves + i * LANES) * vload(at + CURVATURE * n)
@@ -126,14 +130,14 @@ cdef Outlook complete_rows(
 
 
 cdef Progress advance_rows(
-    double* base, intp n, double primal, double dual
+    double* base, intp count, intp n, double primal, double dual
 ) noexcept nogil:
     cdef double* at
     cdef vec growth, part, products, one = vfill(1), gap = vfill(0), undecided = vfill(0)
     cdef vec slacks[2]
     cdef int k
     cdef intp i
-    for i in range(n // LANES):
+    for i in range(count // LANES):
         at, products = base + i * LANES, vfill(0)
         for k in range(2):
             growth = vload(at + (GROWTH + k) * n)
@@ -153,40 +157,20 @@ cdef Progress advance_rows(
     return Progress(vsum(gap), vsum(undecided))
 
 
-@cython.final
-cdef class Rowwise:
-    """The row-by-row parts of `predictor_corrector`, for any normal equations."""
+cdef void accumulate_all(Tiles tiles, const double* values, double* out) noexcept nogil:
+    cdef intp count, start = 0
+    while start < tiles.n_rows:
+        count = tiles.load(start)
+        tile_accumulate(tiles, count, values + start, out, NULL, out)
+        start += count
 
-    cdef double[:, ::1] state
-    cdef double* base
-    cdef intp n
-    cdef double p
 
-    def __cinit__(self, double[:, ::1] state, double p):
-        self.state, self.n, self.p = state, state_length(state, p), p
-        self.base = &state[0, 0]
-
-    def linearise(self):
-        with nogil:
-            linearise_rows(self.base, self.n, self.p)
-
-    def aim(self, double cross, double mu):
-        with nogil:
-            aim_rows(self.base, self.n, self.p, cross, mu)
-
-    def complete_step(self, move):
-        move = vector(move, self.n)
-        cdef const double* moves = doubles(move)
-        cdef Outlook seen
-        with nogil:
-            seen = complete_rows(self.base, self.n, self.p, moves)
-        return seen.least_growth, seen.most_shrinkage, seen.grown, seen.shrunk, seen.crossed
-
-    def advance(self, double primal, double dual):
-        cdef Progress made
-        with nogil:
-            made = advance_rows(self.base, self.n, primal, dual)
-        return made.gap, made.undecided
+cdef void multiply_all(Tiles tiles, const double* v, double* out) noexcept nogil:
+    cdef intp count, start = 0
+    while start < tiles.n_rows:
+        count = tiles.load(start)
+        tile_multiply(tiles, count, v, 0.0, out + start)
+        start += count
 
 
 cdef bint factor_in_place(double* a, intp d, intp step) noexcept nogil:
@@ -229,10 +213,10 @@ def narrow_step(matrix, pull, double[:, ::1] state, double p, double gap, double
     cdef double cross = 0, mu = 0, share = 1, primal = 0, dual = 0, hoped
     cdef Outlook seen
     cdef Progress made
-    cdef intp start, count, attempt
+    cdef intp attempt
     cdef bint is_sound
     with nogil:
-        linearise_rows(base, n, p)
+        linearise_rows(base, n, n, p)
         gram_into(
             tiles.parts, NULL, tiles.n_rows, base + HESSIAN_WEIGHT * n, False, step,
             move + n, factor,
@@ -244,28 +228,20 @@ def narrow_step(matrix, pull, double[:, ::1] state, double p, double gap, double
                 hoped = min(max((hoped - primal * dual * seen.crossed) / gap, 0.0), 1.0)
                 mu, cross = hoped * hoped * hoped * gap / barrier, 3 * min(primal, dual)
                 cross, share = min(cross, 1.0), 0.9995 if p == 1 else 0.99
-            aim_rows(base, n, p, cross, mu)
+            aim_rows(base, n, n, p, cross, mu)
             memcpy(x, pulled, d * sizeof(double))
-            start = 0
-            while start < tiles.n_rows:
-                count = tiles.load(start)
-                tile_accumulate(tiles, count, base + RIGHT_SIDE * n + start, x, NULL, x)
-                start += count
+            accumulate_all(tiles, base + RIGHT_SIDE * n, x)
             solve_in_place(factor, d, step, x)
-            start = 0
-            while start < tiles.n_rows:
-                count = tiles.load(start)
-                tile_multiply(tiles, count, x, 0.0, move + start)
-                start += count
-            fill(move + start, n - start, move[0])
-            seen = complete_rows(base, n, p, move)
+            multiply_all(tiles, x, move)
+            fill(move + tiles.n_rows, n - tiles.n_rows, move[tiles.n_rows - 1])
+            seen = complete_rows(base, n, n, p, move)
             primal = share / max(-seen.least_growth, share)
             dual = share / max(seen.most_shrinkage, share)
             if p > 1:
                 primal = dual = min(primal, dual)
         is_sound = is_sound and primal > 0 and dual > 0 and fabs(add_up(x, d)) < INFINITY
         if is_sound:
-            made = advance_rows(base, n, primal, dual)
+            made = advance_rows(base, n, n, primal, dual)
     if not is_sound:
         return None
     return (change, primal, dual, made.gap, made.undecided), lower[:d, :d].T

@@ -4,7 +4,7 @@ The state is one array with a column for each row of the problem, and a multiple
 columns. A pair of its rows belongs to the residual's positive and negative part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,10 +42,22 @@ def new_state(n_rows: int, p: float) -> Array:
 
 
 class Rowwise:
-    """The row-by-row parts of `predictor_corrector`, for any normal equations."""
+    """The row-by-row parts of `predictor_corrector`, for any normal equations.
 
-    def __init__(self, state: Array, p: float) -> None:
-        self._state, self._p = state, p
+    The matrix A comes as shards of consecutive rows, each but the last a multiple of four
+    long. The state's extra columns repeat A's last row.
+    """
+
+    def __init__(self, shards: Sequence[Matrix], state: Array, p: float) -> None:
+        self._shards, self._state, self._p = shards, state, p
+        self._ends = np.cumsum([shard.shape[0] for shard in shards])
+
+    def assist(self, session: int) -> None:
+        """Take shards off the calling thread until `session` ends. NumPy takes none."""
+
+    def next_session(self) -> int:
+        """End the current session of `assist`, and return the next one's number."""
+        return 0
 
     def linearise(self) -> None:
         """Set each row's curvature, which is ``1 / sum(part * response)``."""
@@ -60,8 +72,8 @@ class Rowwise:
         np.divide(1, terms[0] + terms[1], out=state[CURVATURE])
         np.multiply(state[CURVATURE], state[WEIGHT], out=state[HESSIAN_WEIGHT])
 
-    def aim(self, cross: float, mu: float) -> None:
-        """Set the right side of a step towards ``part * slack = mu * width``.
+    def aim(self, cross: float, mu: float) -> Array:
+        """Return the right side of a step towards ``part * slack = mu * width``.
 
         `cross` times the second-order term of the last step, which aimed at zero, is
         allowed for. That is Mehrotra's corrector.
@@ -75,14 +87,18 @@ class Rowwise:
         moves = state[PART] * self._drift()
         np.multiply(moves[1] - moves[0], state[CURVATURE], out=state[DUAL_STEP])
         np.multiply(state[DUAL_STEP] + state[DUAL], state[WEIGHT], out=state[RIGHT_SIDE])
+        pairs = zip(self._shards, np.split(state[RIGHT_SIDE], self._ends), strict=False)
+        return np.sum([shard.T @ values for shard, values in pairs], axis=0)
 
-    def complete_step(self, move: Array) -> tuple[float, ...]:
-        """Finish the step in which the fitted values rise by `move`.
+    def complete_step(self, change: Array) -> tuple[float, ...]:
+        """Finish the step in which the coefficients rise by `change`.
 
         With shrinkage = growth - change, return the least growth, the most shrinkage, and
         the sums of growth, shrinkage and their product, weighted by the rows' gaps.
         """
         state = self._state
+        move = np.concatenate([shard @ change for shard in self._shards])
+        move = np.concatenate([move, np.full(state.shape[1] - len(move), move[-1])])
         state[DUAL_STEP] -= move * state[CURVATURE]
         growth = np.multiply(SIGNS * state[DUAL_STEP], state[RESPONSE], out=state[GROWTH])
         growth += self._drift()
@@ -110,7 +126,7 @@ class Rowwise:
 
 def predictor_corrector(
     rows: Any,
-    solve: Callable[[], tuple[Array, Array]],
+    solve: Callable[[Array], Array],
     p: float,
     gap: float,
     barrier: float,
@@ -118,16 +134,15 @@ def predictor_corrector(
 ) -> Step | None:
     """Make Mehrotra's step from linearised `rows`, or return None if it fails.
 
-    `solve` returns the change of the coefficients and of the fitted values for the
-    current right side. On the central path the gap is mu times `barrier`. Curvature
-    makes the primal and the dual length `is_tied`.
+    `solve` returns the change of the coefficients for the rows' right side. On the
+    central path the gap is mu times `barrier`. Curvature makes the primal and the dual
+    length `is_tied`.
     """
 
     def direction(cross: float, mu: float, share: float) -> tuple[Any, ...]:
         """Return a step, and lengths that go a `share` of the way to the boundary."""
-        rows.aim(cross, mu)
-        change, move = solve()
-        least, most, *sums = rows.complete_step(move)
+        change = solve(rows.aim(cross, mu))
+        least, most, *sums = rows.complete_step(change)
         lengths = [share / max(-least, share), share / max(most, share)]
         return change, *([min(lengths)] * 2 if is_tied else lengths), *sums
 
@@ -141,11 +156,6 @@ def predictor_corrector(
     return change, primal, dual, *rows.advance(primal, dual)
 
 
-def padded(move: Array, length: int) -> Array:
-    """Repeat the first row's move for the state's extra columns, which copy that row."""
-    return np.concatenate([move, np.full(length - len(move), move[0])])
-
-
 def narrow_step(
     matrix: Matrix, pull: Array, state: Array, p: float, gap: float, barrier: float
 ) -> tuple[Step, Array] | None:
@@ -153,13 +163,12 @@ def narrow_step(
 
     Return the step and the Hessian's upper Cholesky factor, or None if either fails.
     """
-    rows, n_rows = Rowwise(state, p), matrix.shape[0]
+    rows, n_rows = Rowwise([matrix], state, p), matrix.shape[0]
     rows.linearise()
     factor, failed = lapack.dpotrf(gram(matrix, state[HESSIAN_WEIGHT, :n_rows]))
 
-    def solve() -> tuple[Array, Array]:
-        change = lapack.dpotrs(factor, matrix.T @ state[RIGHT_SIDE, :n_rows] + pull)[0]
-        return change, padded(matrix @ change, state.shape[1])
+    def solve(right: Array) -> Array:
+        return lapack.dpotrs(factor, right + pull)[0]
 
     step = None if failed else predictor_corrector(rows, solve, p, gap, barrier, p > 1)
     return step and (step, factor)

@@ -78,7 +78,8 @@ class Regression:
         self.basis, self.null, self.penalty = basis, null, penalty
         self.n_penalty_rows = 0 if penalty is None else len(penalty.columns)
         self._penalty_rows = Design(
-            basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank))
+            basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank)),
+            self.rows.crew,
         )
         self.collinear = NO_ROWS  # the columns of X that take part in a null direction
         if len(null.dropped) and not basis.ignoring(null.dropped).is_extreme:

@@ -24,6 +24,7 @@ from .matrix import (
     transpose,
     with_ones,
 )
+from .threads import Crew
 
 
 @dataclass(frozen=True)
@@ -175,12 +176,15 @@ class Block:
         """Return the squared length of each row of ``A @ projection``."""
         return kernels.squared_norms(self.parts, self.lift(projection))
 
-    def gram(self, weight: Array, rows: Array | None = None) -> Array:
+    def gram(
+        self, weight: Array, rows: Array | None = None, crew: Crew | None = None
+    ) -> Array:
         """Return ``B.T @ diag(weight) @ B``, where B is A or some of its rows."""
         if len(self.parts) > 1:
-            return gram((self if rows is None else self.take(rows)).matrix(), weight)
+            matrix = (self if rows is None else self.take(rows)).matrix()
+            return gram(matrix, weight, crew=crew)
         columns, scale, width = self._layout()
-        total = gram(self.parts[0], weight, rows, intercept=True)
+        total = gram(self.parts[0], weight, rows, True, crew)
         if len(columns) < width:
             total = total[np.ix_(columns, columns)]
         total *= scale

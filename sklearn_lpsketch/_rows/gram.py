@@ -1,14 +1,20 @@
 """Weighted Gram matrices, by whichever method suits the matrix."""
 
+from functools import reduce
+from operator import iadd
+
 import numpy as np
 
 from .._kernels import NAME, kernels, reference
-from .matrix import Array, Matrix, chunks, is_sparse, take_rows, to_dense
+from .matrix import Array, Matrix, chunks, is_sparse, row_range, take_rows, to_dense
+from .threads import THREADED_BLAS_WIDTH, Crew
 
 # BLAS beats the dense kernel from this width on.
 _BLAS_WIDTH = 200
 # A dense product handles about this many pairs of entries in the time of one sparse pair.
 _DENSE_ADVANTAGE = 60 if NAME == "numpy" else 20
+# Sharing a Gram matrix among threads pays from this many sparse pairs for each of them.
+_SHARE_PAIRS, _MAX_SHARES = 100_000, 4
 
 
 def gram(
@@ -16,6 +22,7 @@ def gram(
     weight: Array | None = None,
     rows: Array | None = None,
     intercept: bool = False,
+    crew: Crew | None = None,
 ) -> Array:
     """Return the dense ``A.T @ diag(weight) @ A``, for non-negative weights.
 
@@ -24,6 +31,18 @@ def gram(
     n_rows, width = matrix.shape
     if weight is None:
         weight = np.ones(n_rows if rows is None else len(rows))
+    if crew is not None and (count := _n_shares(matrix, len(weight))) > 1:
+        step = -(-len(weight) // count)
+
+        def share(start: int) -> Array:
+            part = slice(start, start + step)
+            if rows is not None:
+                return gram(matrix, weight[part], rows[part], intercept)
+            return gram(
+                row_range(matrix, start, part.stop), weight[part], None, intercept
+            )
+
+        return reduce(iadd, crew.map(share, range(0, len(weight), step)))
     if not is_sparse(matrix):
         method = kernels.gram if width < _BLAS_WIDTH else reference.gram
         return method(matrix, weight, rows, intercept)
@@ -36,3 +55,15 @@ def gram(
             to_dense(take_rows(matrix, rows[part])), weight[part], None, intercept
         )
     return total
+
+
+def _n_shares(matrix: Matrix, n_used: int) -> int:
+    """Return a power of two. It ignores the threads, so that they change no result."""
+    n_rows, width = matrix.shape
+    pairs = width**2 / _DENSE_ADVANTAGE
+    if is_sparse(matrix):
+        pairs = min(pairs, (len(matrix.data) / max(n_rows, 1)) ** 2)
+    elif width >= THREADED_BLAS_WIDTH:
+        return 1
+    worth = n_used * (pairs + 10) / (_SHARE_PAIRS + 2 * width**2)
+    return 1 if worth < 2 else 2 if worth < 8 * _MAX_SHARES else _MAX_SHARES

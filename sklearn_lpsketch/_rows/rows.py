@@ -14,11 +14,8 @@ from .block import Block, join
 from .frame import Frame
 from .matrix import Array
 from .passes import Pass, Result, Search, fuse
-from .threads import BLAS, Crew, Item
+from .threads import BLAS, THREADED_BLAS_WIDTH, Crew, Item
 
-# Below this width threaded BLAS gains nothing between passes, and its idle threads
-# spin into the next one.
-_THREADED_BLAS_WIDTH = 400
 # Each search holds a working set in memory, so only this many run at a time.
 _MAX_TOGETHER = 16
 # With fewer entries, no thread helps, and BLAS starts none that would need limiting.
@@ -115,7 +112,7 @@ class Rows:
     ) -> list[Result]:
         """Do independent work in memory, on the crew unless BLAS has the threads."""
         items = list(items)
-        if len(items) == 1 or self.storage.shape[1] >= _THREADED_BLAS_WIDTH:
+        if len(items) == 1 or self.storage.shape[1] >= THREADED_BLAS_WIDTH:
             return [function(item) for item in items]
         return list(self.crew.map(function, items))
 
@@ -174,7 +171,7 @@ def open_rows(
         return
     crew = Crew(n_jobs)
     with ExitStack() as stack:
-        if width < _THREADED_BLAS_WIDTH or crew.size == 1:
+        if width < THREADED_BLAS_WIDTH or crew.size == 1:
             stack.enter_context(BLAS.single_threaded())
         stack.callback(crew.close)
         yield Rows(storage, Frame(), crew, observer or Observer())

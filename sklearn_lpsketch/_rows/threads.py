@@ -16,6 +16,10 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Below this width threaded BLAS gains nothing between passes, and its idle threads
+# spin into the next one.
+THREADED_BLAS_WIDTH = 400
+
 
 @cache
 def _blas() -> Any:
@@ -69,13 +73,18 @@ class Crew:
             self.size = n_jobs if n_jobs > 0 else effective_n_jobs(n_jobs)
         self._jobs: SimpleQueue[Any] = SimpleQueue()
         self._helpers: list[threading.Thread] = []
+        self._is_busy = False
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> Iterator[Result]:
         """Yield results in order, with only a few of them held at a time."""
+        if self._is_busy:  # this is one job of many, and the other threads have theirs
+            yield from map(function, items)
+            return
         pending: deque[Future[Result]] = deque()
         try:
+            self._is_busy = True
             for item in items:
                 if len(pending) == 1 and not self._helpers:
                     self._start()
@@ -86,8 +95,17 @@ class Crew:
             while pending:
                 yield self._wait(pending.popleft())
         finally:
+            self._is_busy = False
             for future in pending:
                 future.cancel()
+
+    def offer(self, function: Callable[[Item], None], item: Item, count: int) -> None:
+        """Have up to `count` idle helpers each make a call, and do not wait for them."""
+        if not self._is_busy:
+            if not self._helpers:
+                self._start()
+            for _ in self._helpers[:count]:
+                self._jobs.put((Future(), function, item))
 
     def close(self) -> None:
         helpers, self._helpers = self._helpers, []

@@ -13,14 +13,15 @@ from .._rows.matrix import (
     take_rows,
     transpose,
 )
+from .._rows.threads import Crew
 from .cholesky import Cholesky
 
 
 class Design:
-    """A dense or CSR matrix A."""
+    """A dense or CSR matrix A, and the threads that may work on it."""
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Matrix, crew: Crew | None = None) -> None:
+        self.matrix, self.crew = matrix, crew
         self.n_rows, self.width = matrix.shape
 
     def formed(self) -> "Design":
@@ -28,7 +29,7 @@ class Design:
         return self
 
     def take(self, rows: Array) -> "Design":
-        return Design(take_rows(self.matrix, rows))
+        return Design(take_rows(self.matrix, rows), self.crew)
 
     def dot(self, coef: Array) -> Array:
         """Return ``A @ coef``."""
@@ -56,9 +57,9 @@ class Design:
     def gram(self, weight: Array) -> Array:
         """Return ``A.T @ diag(weight) @ A``."""
         if 2 * np.count_nonzero(weight) > self.n_rows:
-            return gram(self.matrix, weight)
+            return gram(self.matrix, weight, crew=self.crew)
         rows = np.flatnonzero(weight)
-        return gram(self.matrix, weight[rows], rows)
+        return gram(self.matrix, weight[rows], rows, crew=self.crew)
 
     def factor(self, weight: Array) -> Cholesky:
         """Return the factored `gram`."""

@@ -7,12 +7,13 @@ of ``part**p``, which fades as p nears 1, so nothing divides by ``p - 1``.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._kernels import interior as row
 from .._kernels import kernels
-from .._rows.matrix import Array
+from .._rows.matrix import Array, Matrix, is_sparse, row_range
 from .cholesky import Cholesky
 from .problem import Problem, Solution
 from .vertex import project_to_optimum
@@ -20,6 +21,9 @@ from .vertex import project_to_optimum
 _MAX_STEPS = 400
 # Up to this many columns, one kernel makes a whole iteration. Beyond, LAPACK is faster.
 _NARROW = 160
+# Threads share an iteration in shards. Each has this many entries at least, with a row's
+# own variables counted as so many.
+_SHARD_ENTRIES, _ROW_ENTRIES, _MAX_SHARDS = 30_000, 6, 8
 # A row's barrier is proportional to its weight, so that an integer weight acts exactly
 # as repetition. Much lighter rows than average would block steps, hence this floor.
 # It smooths a light row over a greater width; up to this many times is made up for.
@@ -59,22 +63,38 @@ class Accuracy:
 EXACT = Accuracy(0.0)
 
 
+def _shards(matrix: Matrix) -> list[Matrix]:
+    """Split the rows. The count ignores the threads, so that they change no result."""
+    n_rows = matrix.shape[0]
+    entries = len(matrix.data) if is_sparse(matrix) else matrix.size // 4
+    worth = (entries + _ROW_ENTRIES * n_rows) // _SHARD_ENTRIES
+    if worth < 2:
+        return [matrix]
+    step = 4 * -(-n_rows // (4 * min(worth // 2 * 2, _MAX_SHARDS)))
+    return [row_range(matrix, start, start + step) for start in range(0, n_rows, step)]
+
+
 class _Iterate:
     """The coefficients, and every row's variables in the kernels' layout."""
 
     def __init__(self, problem: Problem, start: Array) -> None:
         self.problem, self.start, self.coef = problem, start, start
         self.n_rows, self.p = problem.design.n_rows, problem.loss.p
-        # Padding repeats the first row at no weight, which changes no step.
+        # Padding repeats the last row at no weight, which changes no step.
         self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
         self.state = self._padded[:, : self.n_rows]
         self._pull = np.zeros(len(start)) if problem.pull is None else problem.pull
         self._factor: Cholesky | Array
+        self._shards = _shards(problem.design.matrix)
         weight = problem.weight
         barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
         self.total_barrier = 2 * float(barrier.sum())
         self.state[row.WEIGHT], self.state[row.WIDTH] = weight, barrier / weight
         self.widest = min(float(self.state[row.WIDTH].max()), _WIDEST)
+
+    @cached_property
+    def _rowwise(self) -> row.Rowwise:
+        return kernels.Rowwise(self._shards, self._padded, self.p)
 
     def residual(self) -> Array:
         residual = self.problem.residual(self.coef)
@@ -112,7 +132,7 @@ class _Iterate:
         self._pad()
 
     def _pad(self) -> None:
-        self._padded[:, self.n_rows :] = self._padded[:, :1]
+        self._padded[:, self.n_rows :] = self.state[:, -1:]
         self._padded[row.WEIGHT, self.n_rows :] = 0.0
 
     def step(self, gap: float) -> tuple[float, float, float, float]:
@@ -121,7 +141,8 @@ class _Iterate:
         Return its primal and dual lengths, the new gap and the sum of smaller slacks.
         """
         problem, made = self.problem, None
-        if problem.design.width <= _NARROW and problem.damping is None:
+        is_small = problem.design.width <= _NARROW and len(self._shards) == 1
+        if is_small and problem.damping is None:
             matrix, barrier = problem.design.matrix, self.total_barrier
             made = kernels.narrow_step(
                 matrix, self._pull, self._padded, self.p, gap, barrier
@@ -134,7 +155,7 @@ class _Iterate:
 
     def _general_step(self, gap: float) -> tuple[row.Step | None, Cholesky]:
         design, damping = self.problem.design, self.problem.damping
-        rows = kernels.Rowwise(self._padded, self.p)
+        rows = self._rowwise
         rows.linearise()
         weight, pull = self.state[row.HESSIAN_WEIGHT], self._pull
         if damping is not None:
@@ -143,17 +164,19 @@ class _Iterate:
                 damping * design.dot(self.coef - self.start)
             )
         factor = design.factor(weight)
-
-        def solve() -> tuple[Array, Array]:
-            change = factor.solve(
-                design.transposed_dot(self.state[row.RIGHT_SIDE]) + pull
-            )
-            return change, row.padded(design.dot(change), self._padded.shape[1])
-
         is_tied = self.p > 1 or damping is not None
-        return row.predictor_corrector(
-            rows, solve, self.p, gap, self.total_barrier, is_tied
-        ), factor
+
+        def solve(right: Array) -> Array:
+            return factor.solve(right + pull)
+
+        try:
+            if design.crew is not None:
+                design.crew.offer(rows.assist, rows.next_session(), len(self._shards) - 1)
+            barrier = self.total_barrier
+            step = row.predictor_corrector(rows, solve, self.p, gap, barrier, is_tied)
+        finally:
+            rows.next_session()
+        return step, factor
 
     def solution(self, is_on_fit: Array) -> Solution:
         loss, dual = self.problem.loss, self.state[row.DUAL].copy()

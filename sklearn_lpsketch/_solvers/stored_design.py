@@ -13,6 +13,7 @@ class StoredDesign(Design):
     def __init__(self, block: Block, more: Design) -> None:
         self._block, self._more, self._split = block, more, len(block)
         self.n_rows, self.width = len(block) + more.n_rows, more.width
+        self.crew = more.crew
 
     @property
     def matrix(self) -> Matrix:  # type: ignore[override]
@@ -20,7 +21,7 @@ class StoredDesign(Design):
         return stack_rows([own, self._more.matrix]) if self._more.n_rows else own
 
     def formed(self) -> Design:
-        return Design(self.matrix)
+        return Design(self.matrix, self.crew)
 
     def take(self, rows: Array) -> Design:
         """Return some rows, which must be in increasing order."""
@@ -45,7 +46,7 @@ class StoredDesign(Design):
     def gram(self, weight: Array) -> Array:
         own = weight[: self._split]
         rows = None if own.all() else np.flatnonzero(own)
-        total = self._block.gram(own if rows is None else own[rows], rows)
+        total = self._block.gram(own if rows is None else own[rows], rows, self.crew)
         return (
             total + self._more.gram(weight[self._split :]) if self._more.n_rows else total
         )

@@ -177,17 +177,24 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
 @pytest.mark.parametrize("width", [1, 7])
 @pytest.mark.parametrize("p", [1, 1.1, 1.5])
 def test_interior_point_iteration(kernels, p, width, kind, rng):
-    start, move = interior.new_state(404, p), rng.standard_normal(404)
+    start, change = interior.new_state(404, p), rng.standard_normal(width)
     start[:] = rng.random(start.shape) + 0.1
     matrix, pull = kind(rng.standard_normal((401, width))), rng.random(width)
 
     def iterate(kernels):
         state = start.copy()
         step, factor = kernels.narrow_step(matrix, pull, state, p, 50.0, 800.0)
-        rows = kernels.Rowwise(state, p)
+        rows = kernels.Rowwise([matrix[:200], matrix[200:]], state, p)
         rows.linearise()
-        rows.aim(0.7, 0.1)
-        return *step, factor, *rows.complete_step(move), *rows.advance(0.1, 0.2), state
+        right = rows.aim(0.7, 0.1)
+        return (
+            *step,
+            factor,
+            right,
+            *rows.complete_step(change),
+            *rows.advance(0.1, 0.2),
+            state,
+        )
 
     assert_same(iterate(kernels), iterate(reference))
     assert kernels.narrow_step(0 * matrix, pull, start, p, 50.0, 800.0) is None
@@ -217,7 +224,9 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.hash_rows([X], np.full(5, 3), np.ones(5), 3),
         lambda: kernels.take_dense(X, np.array([5])),
         lambda: kernels.gram(X, np.ones(1), np.array([-1])),
-        lambda: kernels.Rowwise(interior.new_state(4, 1), 1.5),
+        lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
+        lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
+        lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),
     ]:
         with pytest.raises((ValueError, IndexError)):
             call()
