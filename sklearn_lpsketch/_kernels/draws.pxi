@@ -54,6 +54,20 @@ def heavy_tailed_columns(uint64_t seed, int64_t first, intp count, size, double 
     return buckets, values
 
 
+def buckets_and_signs(words, uint64_t size):
+    words = vector(words, len(words), np.uint64)
+    buckets, signs = np.empty(len(words), np.int32), np.empty(len(words))
+    cdef const uint64_t* word = <const uint64_t*>address(words)
+    cdef int32_t* bucket = <int32_t*>address(buckets)
+    cdef double* sign = doubles(signs)
+    cdef intp i, count = len(words)
+    with nogil:
+        for i in range(count):
+            bucket[i] = <int32_t>(((word[i] >> 32) * size) >> 32)
+            sign[i] = 1 - 2 * <int32_t>(word[i] & 1)
+    return buckets, signs
+
+
 cdef inline uint64_t entry_hash(double value, intp column) noexcept nogil:
     cdef uint64_t bits
     value += 0.0  # makes -0 into 0, whose hash is 0

@@ -1,7 +1,7 @@
 """Random draws that are a hash of a seed and a row's index.
 
-They are cheap enough to make inside a pass, and repeat after 2**32 rows. Nothing stored
-depends on them: the public Π comes from `_rows/random.py`.
+They are cheap enough to make inside a pass, and repeat after 2**32 rows. The public Π,
+which is defined in `_rows/random.py`, depends only on `buckets_and_signs`.
 """
 
 import numpy as np
@@ -44,6 +44,12 @@ def heavy_tailed_columns(
     draws = 2 * _to_uniform(_scramble(words)) - 1
     buckets = (_to_uniform(words) * size).astype(np.int32)
     return buckets, np.clip(1 / draws - draws, -limit, limit)
+
+
+def buckets_and_signs(words: Array, size: int) -> tuple[Array, Array]:
+    """Turn each word's high half into a bucket below `size`, and its last bit into ±1."""
+    buckets = (words >> np.uint64(32)) * np.uint64(size) >> np.uint64(32)
+    return buckets.astype(np.int32), 1.0 - 2.0 * (words.view(np.int64) & 1)
 
 
 def row_hashes(parts: Parts) -> Array:

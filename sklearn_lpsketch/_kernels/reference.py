@@ -1,6 +1,6 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
-from .draws import heavy_tailed_columns, row_hashes, row_uniform
+from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
 from .gram import gram
 from .interior import Rowwise, narrow_step
 from .passes import evaluate, sample, screen
@@ -16,6 +16,7 @@ from .products import (
 
 __all__ = [
     "Rowwise",
+    "buckets_and_signs",
     "evaluate",
     "gram",
     "hash_rows",

@@ -84,11 +84,5 @@ def sparse_columns(
 ) -> tuple[Array, Array]:
     """Return the row and the value of the one entry in each of these columns of Π."""
     words = raw_words(seed, Stream.BUCKET, start, count)
-    if p == 2:
-        values = 1.0 - 2.0 * (words.view(np.int64) & 1)
-    else:
-        values = stable(p, seed, start, count)
-    words >>= np.uint64(32)
-    words *= np.uint64(size)
-    words >>= np.uint64(32)
-    return words.astype(np.int32), values
+    buckets, signs = kernels.buckets_and_signs(words, size)
+    return buckets, signs if p == 2 else stable(p, seed, start, count)

@@ -212,6 +212,10 @@ def test_draws(kernels):
     assert_same(ours, reference.heavy_tailed_columns(9, 10**12, 100_000, 50, 200.0))
     assert stats.chisquare(np.bincount(ours[0], minlength=50)).pvalue > 1e-3
     assert np.mean(np.abs(ours[1]) > 20) == pytest.approx(1 / 20, rel=0.1)
+    words = np.random.PCG64(0).random_raw(1001)
+    buckets, signs = kernels.buckets_and_signs(words, 77)
+    assert buckets.tolist() == [(word >> 32) * 77 >> 32 for word in words.tolist()]
+    assert signs.tolist() == [(-1) ** (word % 2) for word in words.tolist()]
 
 
 @compiled
