@@ -59,7 +59,7 @@ cdef void tile_multiply(
     Tiles tiles, intp count, const double* v, double offset, double* out
 ) noexcept nogil:
     cdef Part* part
-    cdef intp j, k
+    cdef intp k
     fill(out, count, offset)
     for k in range(tiles.n_parts):
         part = &tiles.parts[k]
@@ -68,9 +68,30 @@ cdef void tile_multiply(
         elif part.layout == SPARSE:
             multiply_sparse(part, count, v + part.first, out)
         else:
-            for j in range(part.width):
-                prefetch_column(part, j)
-                add_multiple(v[part.first + j], part.columns[j], out, count)
+            multiply_columns(part, count, v + part.first, out)
+
+
+cdef void multiply_columns(
+    Part* part, intp count, const double* v, double* out
+) noexcept nogil:
+    """Four columns at a time keep four streams from memory going."""
+    cdef intp i, k, j = 0
+    cdef const double* columns[4]
+    cdef vec factors[4]
+    cdef vec total
+    while j + 4 <= part.width and count % LANES == 0:
+        for k in range(4):
+            columns[k], factors[k] = part.columns[j + k], vfill(v[j + k])
+            prefetch_column(part, j + k)
+        for i in range(count // LANES):
+            total = vload(out + i * LANES)
+            for k in range(4):
+                total = vfma(factors[k], vload(columns[k] + i * LANES), total)
+            vstore(out + i * LANES, total)
+        j += 4
+    for k in range(j, part.width):
+        prefetch_column(part, k)
+        add_multiple(v[k], part.columns[k], out, count)
 
 
 cdef void multiply_rows(
@@ -141,9 +162,7 @@ cdef void tile_accumulate(
     double* squares,
 ) noexcept nogil:
     cdef Part* part
-    cdef intp i, j, k
-    cdef const double* column
-    cdef double squared[MAX_TILE]
+    cdef intp k
     for k in range(tiles.n_parts):
         part = &tiles.parts[k]
         if part.layout == ROW_MAJOR:
@@ -151,14 +170,40 @@ cdef void tile_accumulate(
         elif part.layout == SPARSE:
             accumulate_sparse(part, count, u, out + part.first, c, squares + part.first)
         else:
-            for j in range(part.width):
-                prefetch_column(part, j)
-                column = part.columns[j]
-                out[part.first + j] += dot(column, u, count)
+            accumulate_by_column(part, count, u, out + part.first, c, squares + part.first)
+
+
+cdef void accumulate_by_column(
+    Part* part, intp count, const double* u, double* out, const double* c,
+    double* squares,
+) noexcept nogil:
+    cdef intp i, k, j = 0
+    cdef const double* columns[4]
+    cdef double squared[MAX_TILE]
+    cdef vec sums[8]
+    cdef vec x
+    while j + 4 <= part.width and count % LANES == 0:
+        for k in range(4):
+            columns[k], sums[k], sums[4 + k] = part.columns[j + k], vfill(0), vfill(0)
+            prefetch_column(part, j + k)
+        for i in range(count // LANES):
+            for k in range(4):
+                x = vload(columns[k] + i * LANES)
+                sums[k] = vfma(x, vload(u + i * LANES), sums[k])
                 if c != NULL:
-                    for i in range(count):
-                        squared[i] = column[i] * column[i]
-                    squares[part.first + j] += dot(squared, c, count)
+                    sums[4 + k] = vfma(x * x, vload(c + i * LANES), sums[4 + k])
+        for k in range(4):
+            out[j + k] += vsum(sums[k])
+            if c != NULL:
+                squares[j + k] += vsum(sums[4 + k])
+        j += 4
+    for k in range(j, part.width):
+        prefetch_column(part, k)
+        out[k] += dot(part.columns[k], u, count)
+        if c != NULL:
+            for i in range(count):
+                squared[i] = part.columns[k][i] * part.columns[k][i]
+            squares[k] += dot(squared, c, count)
 
 
 cdef void accumulate_rows(
