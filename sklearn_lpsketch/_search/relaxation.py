@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rows.matrix import Array
+from .._rows.matrix import NO_ROWS, Array, absolute, column_sums, is_sparse
 from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
 
@@ -20,6 +20,8 @@ _LEAST_PER_COLUMN, _LEAST = 25, 100
 # A set whose problem is unbounded grows by this factor.
 _GROWTH = 4
 _MAX_SOLVES = 6
+# A column gets more rows if its pull is this share of the most that they could balance.
+_STRAIN = 0.7
 _WORTH_NARROWING, _ROUGH = 4, Accuracy(1.0, undecided=3.0)
 
 
@@ -59,12 +61,15 @@ def solve_near(
         is_free = np.ones(n_rows, bool)
         if 1.5 * count < n_rows:
             is_free = is_forced | (distance <= np.partition(distance, count)[count])
+        relaxed = _relaxed(problem, is_free, dual)
+        if len(more := _rows_of_strained_columns(problem, relaxed, is_free, distance)):
+            is_free[more] = True
+            relaxed = _relaxed(problem, is_free, dual)
         rows = np.flatnonzero(is_free)
         # Where there are many rows for each column, a rough solution is a better guess.
         is_rough = (
             not attempt and len(rows) > _WORTH_NARROWING * _LEAST_PER_COLUMN * width
         )
-        relaxed = _relaxed(problem, rows, dual * ~is_free)
         solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
         if solution is None:
             if len(rows) == n_rows:
@@ -86,14 +91,42 @@ def solve_near(
     return None
 
 
-def _relaxed(problem: Problem, rows: Array, fixed_dual: Array) -> Problem:
-    if len(rows) == problem.design.n_rows:
+def _rows_of_strained_columns(
+    problem: Problem, relaxed: Problem, is_free: Array, distance: Array
+) -> Array:
+    """Return more rows for the sparse columns whose free rows barely balance their pull.
+
+    A column's ``a @ (weight * dual)`` can be anything within `reach` of `middle`, and it
+    must be minus the pull. Near the ends, the fit moves beyond the free rows.
+    """
+    if relaxed is problem or not is_sparse(matrix := relaxed.design.matrix):
+        return NO_ROWS
+    assert relaxed.pull is not None
+    middle = column_sums(matrix, relaxed.weight * (relaxed.loss.above - 1))
+    reach = column_sums(absolute(matrix), relaxed.weight)
+    is_strained = np.abs(relaxed.pull) > _STRAIN * (
+        reach - np.sign(relaxed.pull) * middle
+    )
+    if not is_strained.any():
+        return NO_ROWS
+    rows = np.flatnonzero((problem.design.dot(1.0 * is_strained) != 0) & ~is_free)
+    count = relaxed.design.n_rows // 4
+    return (
+        rows
+        if len(rows) <= count
+        else rows[np.argpartition(distance[rows], count)[:count]]
+    )
+
+
+def _relaxed(problem: Problem, is_free: Array, dual: Array) -> Problem:
+    if is_free.all():
         return problem
+    rows = np.flatnonzero(is_free)
     return replace(
         problem,
         design=problem.design.take(rows),
         y=problem.y[rows],
         weight=problem.weight[rows],
         loss=problem.loss.take(rows),
-        pull=problem.infeasibility(fixed_dual),
+        pull=problem.infeasibility(dual * ~is_free),
     )
