@@ -11,7 +11,7 @@ resident <- function(field) {
   1024 * as.numeric(gsub("[^0-9]", "", line))
 }
 
-package <- if (solver == "conquer") "conquer" else "quantreg"
+package <- if (startsWith(solver, "conquer")) "conquer" else "quantreg"
 if (!suppressMessages(require(package, character.only = TRUE))) stop("not installed")
 y <- load_bin("y")
 if (solver == "sfn") {
@@ -19,7 +19,7 @@ if (solver == "sfn") {
   X <- new("matrix.csr", ra = load_bin("data"), ja = columns,
            ia = load_bin("indptr", "integer", 4) + 1L,
            dimension = c(length(y), max(columns)))
-  room <- 10 * max(columns)^2
+  room <- max(200 * max(columns), min(10 * max(columns)^2, 1e7))  # less, and sfn crashes
 } else {
   X <- load_bin("X")
   dim(X) <- c(length(y), length(X) / length(y))
@@ -30,6 +30,7 @@ if (file.exists("/proc/self/clear_refs")) cat("5", file = "/proc/self/clear_refs
 before <- resident("VmRSS")
 seconds <- system.time(coef <- switch(solver,
   conquer = conquer(X, y, tau = 0.5)$coeff,
+  conquer.reg = conquer.reg(X, y, lambda = load_bin("alpha"), tau = 0.5)$coeff,
   pfn = rq.fit.pfn(X, y, tau = 0.5)$coefficients,
   sfn = rq.fit.sfn(X, y, tau = 0.5,
                    control = list(tmpmax = room, nnzlmax = room, nsubmax = room))$coef

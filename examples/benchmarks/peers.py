@@ -77,6 +77,7 @@ PYTHON_PEERS = {
 }
 R_PEERS = {"quantreg pfn": "pfn", "quantreg sfn": "sfn", "conquer": "conquer"}
 PEERS = [*PYTHON_PEERS, *R_PEERS]
+R_SOLVERS = {**R_PEERS, "conquer.reg": "conquer.reg"}
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,14 @@ class Outcome:
     failure: str = ""
 
 
-def run_solver(name: str, X: Any, y: Any, cap: float) -> Outcome:
-    """Run a solver once, giving its whole process `cap` seconds."""
+def run_solver(name: str, X: Any, y: Any, cap: float, alpha: float = 0.0) -> Outcome:
+    """Run a solver once, giving its whole process `cap` seconds.
+
+    Only conquer.reg takes a penalty, which is `alpha` as the quantile regressor means it.
+    """
     with tempfile.TemporaryDirectory() as directory:
         folder = Path(directory)
+        np.float64(alpha).tofile(folder / "alpha")
         try:
             command = _prepare(name, X, y, folder)
             done = subprocess.run(
@@ -106,27 +111,33 @@ def run_solver(name: str, X: Any, y: Any, cap: float) -> Outcome:
             return Outcome(failure=_cause(done.stderr))
         result = np.fromfile(folder / "result")
     loss = np.abs(y - X @ result[3:] - result[2]).sum()
+    loss += 2 * alpha * len(y) * np.abs(result[3:]).sum()
     if not np.isfinite(loss):
         return Outcome(failure="failed: NaN coefficients")
     return Outcome(result[0], result[1], loss)
 
 
 def _prepare(name: str, X: Any, y: Any, folder: Path) -> list[str]:
-    if name not in R_PEERS:
+    if name not in R_SOLVERS:
         (folder / "problem").write_bytes(pickle.dumps((X, y)))
         return [sys.executable, __file__, name, str(folder)]
     if shutil.which("Rscript") is None:
         raise FileNotFoundError("not installed")
     y.tofile(folder / "y")
-    if R_PEERS[name] == "sfn":
+    if R_SOLVERS[name] == "sfn":
         parts = [sp.csr_array(np.ones((len(y), 1))), sp.csr_array(X)]
         X = sp.hstack(parts, format="csr").sorted_indices()
         X.data.tofile(folder / "data")
         X.indices.astype(np.int32).tofile(folder / "indices")
         X.indptr.astype(np.int32).tofile(folder / "indptr")
     else:
-        densely(X, intercept=name != "conquer").T.tofile(folder / "X")
-    return ["Rscript", str(Path(__file__).with_suffix(".R")), R_PEERS[name], str(folder)]
+        densely(X, intercept=not name.startswith("conquer")).T.tofile(folder / "X")
+    return [
+        "Rscript",
+        str(Path(__file__).with_suffix(".R")),
+        R_SOLVERS[name],
+        str(folder),
+    ]
 
 
 def _cause(stderr: str) -> str:

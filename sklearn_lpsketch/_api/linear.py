@@ -213,7 +213,9 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         self, X: Any, y: Any, sample_weight: Any, *, reset: bool, embeds_y: bool
     ) -> Inputs:
         def check_shape(width: int, n_targets: int) -> None:
-            sizes.require_width(width, n_targets * embeds_y)
+            if embeds_y:
+                sizes.require_width(width, n_targets)
+            sizes.require_sparse_width(width)
             check_features(self, X, width, reset=reset)
             if self._has_several_losses() and n_targets > 1:
                 raise ValueError(

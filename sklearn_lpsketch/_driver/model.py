@@ -52,10 +52,19 @@ class Model:
         )
 
 
-def make_model(
-    tasks: Sequence[Task], subspace: Subspace, sample: Block, sample_size: int, plan: Plan
-) -> Model:
+@dataclass(frozen=True)
+class Fit:
+    """Finished tasks, their coordinates, and some rows from which they started."""
+
+    tasks: Sequence[Task]
+    subspace: Subspace
+    sample: Block
+    sample_size: int
+
+
+def make_model(fit: Fit, plan: Plan) -> Model:
     """Return the tasks' incumbents as a model."""
+    tasks, subspace, sample = fit.tasks, fit.subspace, fit.sample
     data = tasks[0].regression.data
     frame, total_weight = (
         data.rows.frame,
@@ -87,7 +96,7 @@ def make_model(
         np.array([r.gap <= t.proof.eps for r, t in zip(results, tasks, strict=True)]),
         total_weight,
         subspace.rank,
-        sample_size,
+        fit.sample_size,
         max(task.n_passes for task in tasks),
         np.flatnonzero(is_imprecise),
         needs_accuracy,

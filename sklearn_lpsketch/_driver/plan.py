@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._rows import random
+from .._rows.matrix import Array
 from .._solvers.loss import Loss
 from . import sizes
 
@@ -28,7 +31,7 @@ class Plan:
 
     losses: tuple[Loss, ...]
     eps: float
-    alpha: float
+    alpha: Array | float  # one number, or one for each column
     fit_intercept: bool
     certify: bool
     sample_size: int | None
@@ -46,4 +49,4 @@ class Plan:
     @property
     def needs_optimum(self) -> bool:
         """Whether to ignore eps: it saves nothing for p = 2, and a lasso needs zeros."""
-        return self.p == 2 or (self.p == 1 and bool(self.alpha))
+        return self.p == 2 or (self.p == 1 and bool(np.any(self.alpha)))

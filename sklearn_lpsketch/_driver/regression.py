@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._rows.matrix import Array
 from .._rows.overview import Overview, standardise
 from .._rows.rows import Rows
+from .._rows.threads import BLAS, THREADED_BLAS_WIDTH, THREADED_FACTOR_WIDTH
 from .._search.least_squares import normal_equations, refine_least_squares
 from .._search.quantile import refine_quantile
 from .._search.refinement import (
@@ -21,7 +23,8 @@ from .._search.working_set import WorkingSet
 from .._sketch.sampling import Sample
 from . import sizes
 from .faint import without_idle_directions
-from .model import Model, make_model
+from .fixed_effects import sparse_subspace, with_disjoint_columns
+from .model import Fit, Model, make_model
 from .plan import Plan
 from .sampling import condition_rows, draw_sample, sample_subspace
 from .shortcut import sample_from_thin_sketch
@@ -34,6 +37,24 @@ from .tasks import fit_nothing, set_up, solve_tasks
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
+    return make_model(fit_all_columns(data, plan), plan)
+
+
+def fit_all_columns(data: Overview, plan: Plan) -> Fit:
+    """Choose the route that suits the columns, and take it."""
+    width, norms = data.rows.storage.shape[1], None
+    if plan.certify and sizes.are_many_and_sparse(data.probe.stored_X):
+        data, norms = with_disjoint_columns(data, plan.p)
+    sizes.require_dense_width(data.rows.dense_width, width)
+    if width < THREADED_BLAS_WIDTH or data.rows.dense_width >= THREADED_FACTOR_WIDTH:
+        return _fit(data, norms, plan)
+    with BLAS.single_threaded():
+        return _fit(data, norms, plan)
+
+
+def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
+    """Only data with disjoint columns comes with its columns' `norms`."""
+    rows = data.rows
     size = plan.sample_size or _automatic_size(data, plan)
     row_entries = sizes.entries_per_row(data.probe.stored_X)
     advice = "Set a smaller sample_size, or use fewer columns."
@@ -42,6 +63,10 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     if size >= len(rows):
         sample = gather_whole(data.rows)
         subspace = subspace_of(data, sample, plan.p, plan.alpha)
+        # Nothing will be sampled, so this copy of the rows can go.
+        subspace = replace(subspace, sketch=np.zeros((0, subspace.basis.rank)))
+    elif norms is not None:
+        subspace = sparse_subspace(data, norms, plan)
     elif plan.certify:
         plan = replace(plan, sampling=replace(plan.sampling, is_tamed=True))
         found = sample_from_thin_sketch(data, size, plan)
@@ -57,7 +82,7 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
         subspace = subspace_of(data, sample, plan.p, plan.alpha)
     if not subspace.basis.rank:
         tasks = fit_nothing(data, subspace, plan)
-        return make_model(tasks, subspace, data.probe, len(rows), plan)
+        return Fit(tasks, subspace, data.probe, len(rows))
 
     def fit_within(subspace: Subspace) -> tuple[list[Task], Sample]:
         if sample is not None and (size >= len(rows) or not plan.certify):
@@ -68,7 +93,7 @@ def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     if subspace.basis.is_faint.any():
         without_idle_directions(tasks, subspace, lambda smaller: fit_within(smaller)[0])
     n_used = len(rows) if plan.p == 2 and plan.certify else len(used.block)
-    return make_model(tasks, subspace, used.block, n_used, plan)
+    return Fit(tasks, subspace, used.block, n_used)
 
 
 def _automatic_size(data: Overview, plan: Plan) -> int:
@@ -79,7 +104,8 @@ def _automatic_size(data: Overview, plan: Plan) -> int:
         # Every quantile pays for the sample, so the extreme ones do not set its size.
         side = float(np.median([loss.least_side for loss in plan.losses]))
         size = sizes.starting_sample_size(rows.width, len(rows), nonzeros, side)
-        if sizes.WORTH_SAMPLING * size >= len(rows):
+        has_levels = rows.frame.disjoint is not None
+        if not sizes.is_worth_sampling(size, len(rows), nonzeros, has_levels):
             return len(rows)
         return sizes.spanning_sample_size(rows.width) if plan.p == 2 else size
     if plan.p == 2:

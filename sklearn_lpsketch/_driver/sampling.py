@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._rows import random
-from .._rows.gram import gram
-from .._rows.matrix import Matrix, absolute, column_sums, stack_rows
+from .._rows.arrow import plus_diagonal, structured_gram
+from .._rows.matrix import Matrix, absolute_sums, stack_rows
 from .._rows.overview import Overview
 from .._sketch.conditioning import Ellipsoid, condition, condition_roughly
 from .._sketch.sampling import Sample, sample_rows, select_rows
-from .._solvers.cholesky import Cholesky
+from .._solvers.cholesky import factorise
+from .._solvers.design import Design
 from . import sizes
 from .plan import Sampling
 from .subspace import Subspace, gather_whole, sketch_subspace
@@ -25,13 +26,14 @@ def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipso
 
     `data` is in the subspace's coordinates.
     """
-    if how.is_tamed and how.conditioning == "rounding" and how.p < 2:
-        ellipsoid = condition_roughly(
-            subspace.sketch, subspace.gram, how.p, how.seed_for("conditioning")
-        )
+    disjoint = data.rows.frame.disjoint_columns()
+    if disjoint is not None or (how.is_tamed and how.conditioning == "rounding"):
+        design = Design(subspace.sketch, data.rows.crew, disjoint)
+        seed = how.seed_for("conditioning")
+        ellipsoid = condition_roughly(design, subspace.gram, how.p, seed)
     else:
         ellipsoid = condition(subspace.sketch, how.p, how.conditioning)
-    if how.n_rounds == 1:
+    if how.n_rounds == 1 or disjoint is not None:
         return ellipsoid
     size = sizes.first_round_size(data.rows.width)
     first_round = replace(how, seed=how.seed_for("first round"))
@@ -47,15 +49,16 @@ def draw_sample(
     sample = sample_rows(
         data.rows, data.probe, projection, how.p, size, how.seed_for("sample")
     )
-    diagonal = column_sums(absolute(subspace.sketch, 2))
+    diagonal = absolute_sums(subspace.sketch, power=2)
     for attempt in range(_MAX_COMPLETIONS):
         seed = how.seed_for(f"completion {attempt}")
-        squares = sample.block.gram(sample.weight ** (2 / how.p))
+        squares = sample.block.gram(sample.weight ** (2 / how.p), crew=data.rows.crew)
         if subspace.penalty is not None:
-            squares += gram(_penalty_rows(subspace))
+            disjoint = data.rows.frame.disjoint_columns()
+            squares = squares + structured_gram(_penalty_rows(subspace), disjoint)
         # Where the sample has nothing, this solve magnifies a random vector 1 / _LACKING
         # times. Rows that have those directions then stand out by their norms.
-        factor = Cholesky(squares + _LACKING * np.diag(diagonal))
+        factor = factorise(plus_diagonal(squares, _LACKING * diagonal))
         draws = random.probes(seed, len(squares), sizes.PROJECTIONS)
         response = _LACKING * factor.solve(draws * np.sqrt(diagonal)[:, None])
         n_lacking = diagonal @ (response**2).sum(axis=1)

@@ -2,25 +2,44 @@
 
 import math
 
-import numpy as np
+from .._rows.matrix import Matrix, count_nonzeros, is_sparse
 
-from .._rows.matrix import Matrix, is_sparse, to_dense
-
-MAX_COLUMNS = 10_000
+# The most columns in a dense factorisation, and the most in all.
+MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
+# From this width on, a few passes to find disjoint columns cost less than they save.
+_MANY_COLUMNS = 500
 # The most entries of any sketch or sample: 4 GB.
 MAX_ENTRIES = 500_000_000
 # Sampling pays once the data has this many times the sample's rows.
 WORTH_SAMPLING = 3
+# With disjoint columns the sample must grow until their worst level is settled, so it
+# pays later, unless a copy of the data would have more than so many entries.
+_WORTH_SAMPLING_LEVELS, _LARGE_COPY = 8, 50_000_000
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
 # A sampled row costs about as much as this many rows of a pass, and its share of the
 # solver's vectors as much as this many entries.
 _PASS_ROWS, _ROW_OVERHEAD = 32, 12
+_FEWER_COLUMNS = (
+    "Reduce them first: for example with OneHotEncoder(min_frequency=...), feature "
+    "selection or TruncatedSVD."
+)
 
 
 def sketch_size(width: int) -> int:
     """Rows of the sketch that a sampler conditions on; its cost grows as width³."""
     return max(4 * width, min(20 * width, 1000), 200)
+
+
+def are_many_and_sparse(some_rows: Matrix) -> bool:
+    """Whether to look for disjoint columns in rows like these."""
+    width = some_rows.shape[1]
+    return width >= _MANY_COLUMNS and 3 * nonzeros_per_row(some_rows) < width
+
+
+def sparse_sketch_size(width: int) -> int:
+    """Rows of a sample that stands in for the sketch. It seldom misses a dummy."""
+    return 12 * width
 
 
 def rank_probe_size(width: int) -> int:
@@ -61,6 +80,11 @@ def starting_sample_size(
     cheap = min(n_rows / _PASS_ROWS, 150 * width**2 / (nonzeros + _ROW_OVERHEAD))
     extreme = min((least_side * (2 - least_side)) ** -0.5, 4)
     return math.ceil(max(size, cheap, 2000) * extreme)
+
+
+def is_worth_sampling(size: int, n_rows: int, nonzeros: float, has_levels: bool) -> bool:
+    is_later = has_levels and n_rows * nonzeros < _LARGE_COPY
+    return (_WORTH_SAMPLING_LEVELS if is_later else WORTH_SAMPLING) * size < n_rows
 
 
 def working_set_sizes(width: int, sample_size: int) -> tuple[int, int]:
@@ -116,14 +140,34 @@ def require_width(width: int, n_targets: int = 0) -> None:
     if width > MAX_COLUMNS:
         raise ValueError(
             f"X has {width:,} columns and the limit is {MAX_COLUMNS:,}, because memory "
-            "grows with their square. Reduce them first: for example with "
-            "OneHotEncoder(min_frequency=...), feature selection or TruncatedSVD."
+            f"grows with their square. {_FEWER_COLUMNS}"
         )
     if width + n_targets > MAX_COLUMNS + 1:
         raise ValueError(
             f"X has {width:,} columns and y has {n_targets:,}. Here they are embedded "
             f"together, and the limit is {MAX_COLUMNS:,}, because memory grows with "
             "their square. Use fewer targets at a time."
+        )
+
+
+def require_sparse_width(width: int) -> None:
+    """Refuse more columns than fixed effects or a lasso may have."""
+    if width > MAX_SPARSE_COLUMNS:
+        raise ValueError(
+            f"X has {width:,} columns and the limit is {MAX_SPARSE_COLUMNS:,}, even for "
+            f"fixed effects or a lasso. {_FEWER_COLUMNS}"
+        )
+
+
+def require_dense_width(dense_width: int, width: int) -> None:
+    """Refuse too many columns beside those that were eliminated."""
+    if dense_width == width:
+        require_width(width)
+    if dense_width > MAX_COLUMNS:
+        raise ValueError(
+            f"X has {dense_width:,} columns beside {width - dense_width:,} that share no "
+            "row, such as its largest factor's dummies. For those others the limit is "
+            f"{MAX_COLUMNS:,}, because memory grows with their square. {_FEWER_COLUMNS}"
         )
 
 
@@ -141,5 +185,4 @@ def entries_per_row(rows: Matrix) -> float:
 
 
 def nonzeros_per_row(rows: Matrix) -> float:
-    """Count values, not stored entries, so that a size does not depend on the storage."""
-    return np.count_nonzero(to_dense(rows)) / max(rows.shape[0], 1)
+    return count_nonzeros(rows) / max(rows.shape[0], 1)

@@ -17,7 +17,7 @@ from .._solvers.design import Design
 from .._solvers.problem import Problem
 from .._solvers.reduced import solve
 from . import sizes
-from .model import Model, make_model
+from .model import Fit
 from .plan import Plan
 from .subspace import find_subspace
 from .tasks import fit_nothing, set_up
@@ -26,7 +26,7 @@ from .tasks import fit_nothing, set_up
 _RESTORED_WEIGHT = 1e-6
 
 
-def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Model:
+def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Fit:
     """Solve least squares on the ℓ2 embedding of ``[X y]``."""
     seed, n_targets = plan.sampling.seed_for("embedding"), data.rows.storage.n_targets
     dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(data.rows))
@@ -41,9 +41,7 @@ def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Model:
         plan.alpha,
     )
     if not subspace.basis.rank:
-        return make_model(
-            fit_nothing(data, subspace, plan), subspace, data.probe, size, plan
-        )
+        return Fit(fit_nothing(data, subspace, plan), subspace, data.probe, size)
     regression, tasks = set_up(data, subspace, plan)
     design, probe = Design(subspace.sketch), WorkingSet.of(regression, data.probe)
     n_penalty_rows = regression.n_penalty_rows
@@ -59,4 +57,4 @@ def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Model:
         )
 
     regression.rows.run_together([fit(task) for task in tasks])
-    return make_model(tasks, subspace, data.probe, size, plan)
+    return Fit(tasks, subspace, data.probe, size)

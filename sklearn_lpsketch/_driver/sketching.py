@@ -1,9 +1,8 @@
 """The public embeddings: check the size, and choose how the sketch is held."""
 
-import numpy as np
 import scipy.sparse as sp
 
-from .._rows.matrix import Array, Matrix
+from .._rows.matrix import Array, Matrix, compress
 from .._rows.overview import glance
 from .._rows.rows import Rows
 from .._sketch.embedding import embed, embed_densely
@@ -18,19 +17,10 @@ def sparse_sketch(rows: Rows, p: float, size: int, seed: int) -> Matrix:
     sizes.require_entries(size, sizes.entries_per_row(some_rows), SMALLER_SKETCH)
     dense = not sizes.is_sparse_sketch_cheaper(size, some_rows, len(rows))
     sketch = embed(rows, p, size, seed, dense=dense)
-    return _compress(sketch) if dense and sp.issparse(some_rows) else sketch
+    return compress(sketch) if dense and sp.issparse(some_rows) else sketch
 
 
 def dense_sketch(rows: Rows, p: float, size: int, seed: int) -> Array:
     """Return the dense embedding of the rows."""
     sizes.require_entries(size, rows.width, SMALLER_SKETCH)
     return embed_densely(rows, p, size, seed)
-
-
-def _compress(matrix: Array) -> Matrix:
-    """Return a CSR array. SciPy's own conversion sorts, and takes as long as the pass."""
-    present = matrix != 0
-    places = np.flatnonzero(present)
-    indptr = np.r_[0, np.cumsum(present.sum(axis=1))].astype(np.int32)
-    indices = places.astype(np.int32) % np.int32(matrix.shape[1])
-    return sp.csr_array((matrix.ravel()[places], indices, indptr), shape=matrix.shape)

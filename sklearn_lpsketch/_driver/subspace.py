@@ -8,14 +8,14 @@ import numpy as np
 
 from .._proof.rank import NullSpace, find_null_space
 from .._proof.regression import Penalty
+from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.frame import Basis
 from .._rows.matrix import (
     Array,
     Matrix,
-    absolute,
-    column_sums,
+    absolute_sums,
     power_of_two,
     scale_columns,
     scale_rows,
@@ -45,13 +45,13 @@ class Subspace:
     null: NullSpace  # the directions on which the data is taken to be zero
     rank: int  # of the data alone
     sketch: Matrix
-    gram: Array | None  # the sketch's, if it is at hand
+    gram: Gram | None  # the sketch's, if it is at hand
     column_size: Array  # roughly the p-th root of each column's mean p-th power
     penalty: Penalty | None
 
 
 def sketch_subspace(
-    data: Overview, how: Sampling, size: int | None = None, alpha: float = 0.0
+    data: Overview, how: Sampling, size: int | None = None, alpha: Array | float = 0.0
 ) -> Subspace:
     """Find the subspace from a sparse embedding."""
     embedding = embed_tamely if how.is_tamed else embed
@@ -67,7 +67,9 @@ def gather_whole(rows: Rows) -> Sample:
     return Sample.whole(block)
 
 
-def subspace_of(data: Overview, sample: Sample, p: float, alpha: float = 0.0) -> Subspace:
+def subspace_of(
+    data: Overview, sample: Sample, p: float, alpha: Array | float = 0.0
+) -> Subspace:
     """Find the subspace from a sample, which is tried first in the rank check."""
     return find_subspace(
         data,
@@ -79,7 +81,11 @@ def subspace_of(data: Overview, sample: Sample, p: float, alpha: float = 0.0) ->
 
 
 def find_subspace(
-    data: Overview, embedder: Embedder, p: float, alpha: float, known: Block | None = None
+    data: Overview,
+    embedder: Embedder,
+    p: float,
+    alpha: Array | float,
+    known: Block | None = None,
 ) -> Subspace:
     """Return the subspace. Its rank does not depend on the embedding's draws.
 
@@ -87,31 +93,37 @@ def find_subspace(
     the rank is decided on the data's own rows, starting from the `known` ones.
     """
     rows, sketch = data.rows, embedder(data.rows)
-    basis, squares = find_plain_basis(sketch) or (find_basis(sketch), None)
+    disjoint = rows.frame.disjoint_columns()
+    basis, squares = find_plain_basis(sketch, disjoint) or (None, None)
+    if basis is None and disjoint is None:  # among very many columns, many may be null
+        basis = find_basis(sketch)
     null = NullSpace.empty(rows.width)
     restored = None  # rows of the data that give the sketch any direction that it lost
-    if not _is_clear(basis):
+    if basis is None or not _is_clear(basis):
         first = known if known is not None else _spaced_rows(data)
-        first = first.seen_through(rows.frame)
-        null, restored = find_null_space(rows, first, propose_null_space)
+        propose = partial(
+            propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(rows, alpha)
+        )
+        basis = None
+        null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
         if restored is known:
             restored = None
     rank = rows.width - len(null.dropped)
     sketch = _stacked(sketch, restored, p)
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
 
-    penalty, penalty_rows = Penalty.of(data, alpha, p, size) if alpha else None, None
-    if penalty is not None:
-        no_null = NullSpace.empty(rows.width)
-        basis = find_basis(stack_rows([sketch, penalty.weighted_rows(no_null, p)]))
-        null = no_null if _is_clear(basis) else null
-        penalty_rows = penalty.weighted_rows(null, p)
-    if penalty_rows is not None:
-        is_read = np.ones(rows.width)
-        is_read[null.dropped] = 0.0
-        sketch = stack_rows([scale_columns(sketch, is_read), penalty_rows])
-    if not _is_clear(basis):
-        basis = find_basis(sketch, null.dropped[: 0 if penalty else None])
+    penalty, penalty_rows, excluded = None, None, null.dropped
+    if np.any(alpha):
+        penalty = Penalty.of(data, alpha, p, size)
+        # The penalty decides the null directions that it touches. Those need columns of
+        # their own only if it is too weak to be seen beside the data's rounding.
+        free = null.take(np.flatnonzero(penalty.ignores(null)))
+        excluded = free.dropped
+        basis = find_basis(_penalised(sketch, penalty, free, p)[0], excluded, disjoint)
+        basis, null = (basis, free) if _is_clear(basis) else (None, null)
+        sketch, penalty_rows = _penalised(sketch, penalty, null, p)
+    if basis is None:
+        basis = find_basis(sketch, excluded, disjoint)
 
     working, latest = basis.apply(sketch), basis
     for _ in range(_MAX_REEMBEDDINGS):
@@ -123,11 +135,28 @@ def find_subspace(
         )
         if penalty_rows is not None:
             sketch = stack_rows([sketch, basis.apply(penalty_rows)])
-        latest = find_basis(sketch)
+        latest = find_basis(sketch, disjoint=within.frame.disjoint_columns())
         basis, working = compose(basis, latest), latest.apply(sketch)
     return Subspace(
         basis, null, rank, working, None if penalty else squares, size, penalty
     )
+
+
+def _unpenalised(rows: Rows, alpha: Array | float) -> Array | None:
+    """Return a mask of the working columns, if only some of X's are penalised."""
+    if np.all(alpha) or not np.any(alpha):
+        return None
+    return np.concatenate([np.ones(int(rows.frame.intercept), bool), np.equal(alpha, 0)])
+
+
+def _penalised(
+    sketch: Matrix, penalty: Penalty, null: NullSpace, p: float
+) -> tuple[Matrix, Matrix]:
+    """Return the sketch times E with the penalty's rows below it, and those rows."""
+    penalty_rows = penalty.weighted_rows(null, p)
+    is_read = np.ones(sketch.shape[1])
+    is_read[null.dropped] = 0.0
+    return stack_rows([scale_columns(sketch, is_read), penalty_rows]), penalty_rows
 
 
 def _is_clear(basis: Basis) -> bool:
@@ -152,9 +181,8 @@ def _stacked(sketch: Matrix, block: Block | None, p: float) -> Matrix:
 
 def _column_sizes(matrix: Matrix, p: float) -> Array:
     """Return the columns' p-norms, without overflow."""
-    magnitudes = absolute(matrix)
-    sums = column_sums(magnitudes)
+    sums = absolute_sums(matrix)
     if p == 1:
         return sums
     unit = power_of_two(sums)
-    return unit * column_sums(absolute(scale_columns(magnitudes, 1 / unit), p)) ** (1 / p)
+    return unit * absolute_sums(scale_columns(matrix, 1 / unit), power=p) ** (1 / p)

@@ -31,7 +31,7 @@ def conditioner(rows: Rows, sketch_size: int | None, how: Sampling) -> Array:
     data, ellipsoid = _condition(rows, sketch_size, how)
     if ellipsoid is None or data.rows.frame.basis is None:
         return np.zeros((rows.width, 0))
-    return data.rows.frame.basis.expand(ellipsoid.factor.inverse_factor())
+    return data.rows.frame.basis.expand(ellipsoid.inverse_factor())
 
 
 def leverage_of_rows(
@@ -41,7 +41,7 @@ def leverage_of_rows(
     data, ellipsoid = _condition(rows, sketch_size, how)
     if ellipsoid is None:
         return np.zeros(len(rows))
-    whitening = ellipsoid.factor.inverse_factor()
+    whitening = ellipsoid.inverse_factor()
     return leverage(data.rows, whitening, how.p, eps, how.seed_for("projection"))
 
 

@@ -120,20 +120,32 @@ cdef void gram_into(
     intp step, double* scratch, double* out,
 ) noexcept nogil:
     """`scratch` and `out` must be zero."""
-    cdef intp j, k, first = 0, width = part.width + intercept
     cdef bint is_sparse = part.layout == SPARSE
     if is_sparse:
         gram_sparse(part, rows, n_rows, weight, intercept, step, out)
     else:
-        scratch = <double*>((<size_t>scratch + 31) & ~<size_t>31)
-        gram_dense(part, rows, n_rows, weight, intercept, step, scratch, out)
-    while first < width:  # in strips, so that the columns being read stay in cache
-        for k in range(first, width):
-            for j in range(first, min(first + 8, k + 1)):
-                if is_sparse:
-                    out[j * step + k] += out[k * step + j]
-                out[k * step + j] = out[j * step + k]
-        first += 8
+        gram_dense(part, rows, n_rows, weight, intercept, step, aligned(scratch), out)
+    symmetrise(out, part.width + intercept, step, is_sparse)
+
+
+cdef inline double* aligned(double* scratch) noexcept nogil:
+    """Skip up to four numbers, so that no vector straddles two cache lines."""
+    return <double*>((<size_t>scratch + 31) & ~<size_t>31)
+
+
+cdef void symmetrise(double* out, intp width, intp step, bint is_split) noexcept nogil:
+    """Mirror the upper triangle, after adding the lower one if the sums are split."""
+    cdef intp j, k, left, top = 0, side = 32
+    while top < width:  # in squares, so that the columns being read stay in cache
+        left = top
+        while left < width:
+            for j in range(top, min(top + side, width)):
+                for k in range(max(left, j), min(left + side, width)):
+                    if is_split:
+                        out[j * step + k] += out[k * step + j]
+                    out[k * step + j] = out[j * step + k]
+            left += side
+        top += side
 
 
 def gram(matrix, weight, rows=None, bint intercept=False):

@@ -287,8 +287,38 @@ def take_sparse(matrix, rows):
             for e in range(bound[i], bound[i + 1]):
                 value[e] = value_at(part.runs.data, part.runs.kind == F4, source + e)
                 j = index_at(part.indices, part.is_wide, source + e)
-                if is_wide:
-                    (<int64_t*>column)[e] = j
-                else:
-                    (<int32_t*>column)[e] = <int32_t>j
+                set_index(column, is_wide, e, j)
     return data, indices, indptr.astype(index_type, copy=False)
+
+
+cdef inline void set_index(void* array, bint is_wide, intp k, intp value) noexcept nogil:
+    if is_wide:
+        (<int64_t*>array)[k] = value
+    else:
+        (<int32_t*>array)[k] = <int32_t>value
+
+
+def prepend_ones(matrix):
+    cdef Tiles tiles = Tiles([matrix])
+    cdef Part part = tiles.parts[0]
+    cdef intp i, e, total = index_at(part.indptr, part.is_wide, part.n_rows) + part.n_rows
+    cdef bint is_wide = max(total, part.width + 1) >= 2**31
+    cdef bint is_single = part.runs.kind == F4
+    index_type = np.int64 if is_wide else np.int32
+    data, indices = np.empty(total), np.empty(total, index_type)
+    indptr = np.zeros(part.n_rows + 1, index_type)
+    cdef const void* source = part.runs.data
+    cdef double* value = doubles(data)
+    cdef void* column = <void*>address(indices)
+    cdef void* bound = <void*>address(indptr)
+    cdef intp start = 0, stop
+    with nogil:
+        for i in range(part.n_rows):
+            stop, value[start + i] = index_at(part.indptr, part.is_wide, i + 1), 1.0
+            set_index(column, is_wide, start + i, 0)
+            for e in range(start, stop):
+                value[e + i + 1] = value_at(source, is_single, e)
+                set_index(column, is_wide, e + i + 1, index_at(part.indices, part.is_wide, e) + 1)
+            set_index(bound, is_wide, i + 1, stop + i + 1)
+            start = stop
+    return data, indices, indptr

@@ -131,3 +131,16 @@ def take_sparse(matrix: Matrix, rows: Array) -> tuple[Array, Array, Array]:
     """Return the float64 data, the indices and the indptr of some rows."""
     taken = matrix[rows]
     return taken.data.astype(np.float64, copy=False), taken.indices, taken.indptr
+
+
+def prepend_ones(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """Return the same three arrays for a CSR matrix after a column of ones."""
+    n_rows, width = matrix.shape
+    kind = np.int32 if max(len(matrix.data) + n_rows, width + 1) < 2**31 else np.int64
+    indptr = np.arange(n_rows + 1, dtype=kind)
+    indptr += matrix.indptr
+    is_old = np.ones(indptr[-1], bool)
+    is_old[indptr[:-1]] = False
+    data, indices = np.ones(indptr[-1]), np.zeros(indptr[-1], kind)
+    data[is_old], indices[is_old] = matrix.data, matrix.indices + 1
+    return data, indices, indptr

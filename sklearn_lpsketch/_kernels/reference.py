@@ -2,6 +2,7 @@
 
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
 from .gram import gram
+from .groups import group_sums, narrow_arrow, other_gram
 from .interior import Rowwise, narrow_step
 from .passes import evaluate, sample, screen
 from .products import (
@@ -9,6 +10,7 @@ from .products import (
     multiply,
     multiply_accurately,
     multiply_transposed,
+    prepend_ones,
     squared_norms,
     take_dense,
     take_sparse,
@@ -19,12 +21,16 @@ __all__ = [
     "buckets_and_signs",
     "evaluate",
     "gram",
+    "group_sums",
     "hash_rows",
     "heavy_tailed_columns",
     "multiply",
     "multiply_accurately",
     "multiply_transposed",
+    "narrow_arrow",
     "narrow_step",
+    "other_gram",
+    "prepend_ones",
     "row_hashes",
     "row_uniform",
     "sample",

@@ -4,7 +4,8 @@ A direction v with k nonzero entries counts as null if every row a of positive w
 
     abs(a @ v) <= sqrt(k) * eps * (abs(a) @ abs(v)).
 
-That is about what rounding a's entries, and the sum, can add to an exact zero.
+That is about what rounding a's entries, and the sum, can add to an exact zero. Beyond
+100, k is also at most the number of a's nonzeros.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from .._rows.matrix import (
     Matrix,
     absolute,
     chunks,
+    is_sparse,
     row_range,
 )
 from .._rows.passes import Pass
@@ -30,11 +32,12 @@ from .._rows.rows import Rows
 _MAX_ROUNDS = 12
 # Counterexamples kept for each direction: enough to fit it, and not only to find it.
 _COUNTEREXAMPLES = 8
+_SHORT_SUM = 100
 
 
 @dataclass(frozen=True)
 class NullSpace:
-    """Null directions. Number j has 1 in column ``dropped[j]``, and 0 in the others."""
+    """Null directions. Number j has 1 in column ``dropped[j]``, and 0 in earlier ones."""
 
     dropped: Array
     vectors: Matrix  # CSC
@@ -42,6 +45,9 @@ class NullSpace:
     @classmethod
     def empty(cls, width: int) -> "NullSpace":
         return cls(NO_ROWS, np.zeros((width, 0)))
+
+    def take(self, which: Array) -> "NullSpace":
+        return NullSpace(self.dropped[which], self.vectors[:, which])
 
 
 def find_null_space(
@@ -60,7 +66,7 @@ def find_null_space(
             return NullSpace.empty(rows.width), known
         vectors = sp.csc_array(vectors, copy=True)
         vectors.eliminate_zeros()
-        is_echelon = not (vectors[dropped] != sp.eye_array(len(dropped))).nnz
+        is_echelon = not (sp.triu(vectors[dropped]) != sp.eye_array(len(dropped))).nnz
         if not (is_echelon and np.isfinite(vectors.data).all()):
             continue
         visit = partial(_find_counterexamples, vectors)
@@ -74,9 +80,26 @@ def find_null_space(
 
 def violates(matrix: Matrix, vectors: Array, strictness: float = 1.0) -> Array:
     """Return, for each row and direction, whether the row is a counterexample."""
-    room = np.sqrt(np.count_nonzero(vectors, axis=0)) * MACHINE_EPS / strictness
-    terms = absolute(matrix) @ (np.abs(vectors) * room)
+    counts = np.count_nonzero(vectors, axis=0)
+    if counts.max(initial=0) > _SHORT_SUM:
+        counts = np.minimum(counts, _longest_sums(matrix)[:, None])
+    terms = absolute(matrix) @ (np.abs(vectors) * (MACHINE_EPS / strictness))
+    terms *= np.sqrt(counts)
     return ~((np.abs(matrix @ vectors) <= terms) & (terms < np.inf))
+
+
+def _longest_sums(matrix: Matrix) -> Array:
+    if not is_sparse(matrix):
+        return np.maximum(np.count_nonzero(matrix, axis=1), _SHORT_SUM)
+    seen = np.concatenate([[0], np.cumsum(matrix.data != 0)])
+    return np.maximum(np.diff(seen[matrix.indptr]), _SHORT_SUM)
+
+
+def _unproved(matrix: Matrix, vectors: Matrix, which: Array) -> Array:
+    """Leave out the directions whose sums in a sparse matrix are all exactly zero."""
+    if not (is_sparse(matrix) and len(which) > _COUNTEREXAMPLES):
+        return which
+    return which[np.unique((matrix @ vectors[:, which]).nonzero()[1])]
 
 
 def _find_counterexamples(vectors: Matrix, block: Block) -> tuple[Array, Block]:
@@ -89,7 +112,8 @@ def _find_counterexamples(vectors: Matrix, block: Block) -> tuple[Array, Block]:
     entries.sum_duplicates()
     rows, which = entries.nonzero()
     pairs = [np.array([rows, alone[which]])[:, is_counted[rows]]]
-    for group in chunks(len(together), len(block) // 8, least=8):
+    together = _unproved(matrix, vectors, together)
+    for group in chunks(len(together), max(len(block) // 8, matrix.shape[1]), least=8):
         dense = vectors[:, together[group]].toarray()
         for part in chunks(len(block), dense.shape[1], least=4096):
             is_violated = violates(row_range(matrix, part.start, part.stop), dense)

@@ -27,7 +27,7 @@ _SMALL_DESIGN = 50_000
 
 @dataclass(frozen=True)
 class Penalty:
-    """``strength * sum(abs(coef)**p) / p`` over the slopes, as rows whose target is 0.
+    """``sum(strength * abs(coef)**p) / p`` over some slopes, as rows whose target is 0.
 
     Row j has ``entry[j]`` in column ``columns[j]``, and ``weight * entry**p`` is the
     strength. An entry is at least its column's size, so that the row's residual is in
@@ -40,12 +40,20 @@ class Penalty:
     weight: Array
 
     @classmethod
-    def of(cls, data: Overview, alpha: float, p: float, column_size: Array) -> "Penalty":
-        columns = np.arange(int(data.rows.frame.intercept), len(column_size))
-        root = np.full(len(columns), alpha ** (1 / p)) * data.total_weight ** (1 / p)
+    def of(
+        cls, data: Overview, alpha: Array | float, p: float, column_size: Array
+    ) -> "Penalty":
+        """`alpha` is one number, or one for each column of X."""
+        alpha = np.broadcast_to(alpha, data.rows.storage.shape[1])
+        columns = np.flatnonzero(alpha) + int(data.rows.frame.intercept)
+        root = alpha[alpha > 0] ** (1 / p) * data.total_weight ** (1 / p)
         limited = np.minimum(root, _LARGEST_ENTRY)
         weight = np.clip((limited / column_size[columns]) ** p, _LEAST_WEIGHT, 1.0)
         return cls(columns, root, limited / weight ** (1 / p), weight)
+
+    def ignores(self, null: NullSpace) -> Array:
+        """Return which null directions involve no penalised column."""
+        return np.diff(sp.csc_array(null.vectors[self.columns]).indptr) == 0
 
     def value(self, coef: Array, p: float) -> float:
         slopes = np.abs(coef[self.columns])
@@ -80,6 +88,7 @@ class Regression:
         self._penalty_rows = Design(
             basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank)),
             self.rows.crew,
+            self.rows.frame.disjoint_columns(),
         )
         self.collinear = NO_ROWS  # the columns of X that take part in a null direction
         if len(null.dropped) and not basis.ignoring(null.dropped).is_extreme:
@@ -88,7 +97,10 @@ class Regression:
             columns = columns - int(data.rows.frame.intercept)
             self.collinear = columns[columns >= 0]
         # A bound needs independent working columns, which span everything if so many.
-        needed = basis.width - (0 if penalty else len(null.dropped))
+        self.is_free = np.ones(len(null.dropped), bool)  # of each null direction
+        if penalty is not None and len(null.dropped):
+            self.is_free = penalty.ignores(null)
+        needed = basis.width - np.count_nonzero(self.is_free)
         is_well_formed = (basis.kept[1:] > basis.kept[:-1]).all()
         self.spans_every_direction = bool(basis.rank == needed and is_well_formed)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._kernels import kernels
 from .._kernels.arguments import Parts, Response
+from .arrow import Gram, rescaled, restricted, structured_gram
 from .frame import Frame
-from .gram import gram
 from .matrix import (
     NO_ROWS,
     Array,
@@ -178,18 +178,21 @@ class Block:
 
     def gram(
         self, weight: Array, rows: Array | None = None, crew: Crew | None = None
-    ) -> Array:
+    ) -> Gram:
         """Return ``B.T @ diag(weight) @ B``, where B is A or some of its rows."""
         if len(self.parts) > 1:
             matrix = (self if rows is None else self.take(rows)).matrix()
-            return gram(matrix, weight, crew=crew)
+            return structured_gram(
+                matrix, self.frame.disjoint_columns(), weight, crew=crew
+            )
         columns, scale, width = self._layout()
-        total = gram(self.parts[0], weight, rows, True, crew)
-        if len(columns) < width:
-            total = total[np.ix_(columns, columns)]
-        total *= scale
-        total *= scale[:, None]
-        return total
+        disjoint = self.frame.disjoint
+        if disjoint is not None:
+            disjoint = np.concatenate([[False], disjoint])
+        total = structured_gram(self.parts[0], disjoint, weight, rows, True, crew)
+        return rescaled(
+            restricted(total, columns) if len(columns) < width else total, scale
+        )
 
     def matrix(self) -> Matrix:
         """Return these rows of A."""

@@ -58,6 +58,10 @@ class Basis:
             mixed=self.mixed * is_read[:, None],
         )
 
+    def plain_among(self, mask: Array) -> Array:
+        """Return which columns of ``A @ T`` are multiples of the masked columns of A."""
+        return np.concatenate([mask[self.kept], np.zeros(self.mixed.shape[1], bool)])
+
     def expand(self, coef: Array) -> Array:
         """Return ``T @ coef``."""
         split = len(self.kept)
@@ -94,6 +98,14 @@ class Frame:
     weight_scale: float = 1.0
     least_weight: float = 0.0
     basis: Basis | None = None
+    disjoint: Array | None = None  # a mask of columns of X that share no row
+
+    def disjoint_columns(self) -> Array | None:
+        """Return the mask of disjoint columns of A, which must not have y among them."""
+        if self.disjoint is None:
+            return None
+        mask = np.concatenate([np.zeros(int(self.intercept), bool), self.disjoint])
+        return mask if self.basis is None else self.basis.plain_among(mask)
 
     def y_units(self, target: int) -> tuple[float, float]:
         """Return the centre and the scale of one target."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels import NAME, kernels, reference
 from .matrix import Array, Matrix, chunks, is_sparse, row_range, take_rows, to_dense
-from .threads import THREADED_BLAS_WIDTH, Crew
+from .threads import THREADED_FACTOR_WIDTH, Crew
 
 # BLAS beats the dense kernel from this width on.
 _BLAS_WIDTH = 200
@@ -63,7 +63,7 @@ def _n_shares(matrix: Matrix, n_used: int) -> int:
     pairs = width**2 / _DENSE_ADVANTAGE
     if is_sparse(matrix):
         pairs = min(pairs, (len(matrix.data) / max(n_rows, 1)) ** 2)
-    elif width >= THREADED_BLAS_WIDTH:
+    elif width >= THREADED_FACTOR_WIDTH:
         return 1
     worth = n_used * (pairs + 10) / (_SHARE_PAIRS + 2 * width**2)
     return 1 if worth < 2 else 2 if worth < 8 * _MAX_SHARES else _MAX_SHARES

@@ -47,6 +47,34 @@ def as_float64(matrix: Matrix) -> Matrix:
     return products.as_float64(matrix)
 
 
+def compress(matrix: Matrix) -> Matrix:
+    """Return a float64 CSR array. SciPy's own conversion sorts, which takes longer."""
+    if is_sparse(matrix):
+        return as_float64(matrix)
+    matrix = np.asarray(matrix)
+    present = matrix != 0
+    places = np.flatnonzero(present)
+    kind = _index_type(max(len(places), matrix.shape[1]))
+    indptr = places.searchsorted(np.arange(len(matrix) + 1) * matrix.shape[1])
+    rows, columns = np.divmod(places, matrix.shape[1])
+    arrays = matrix[rows, columns].astype(np.float64), columns.astype(kind)
+    return sp.csr_array((*arrays, indptr.astype(kind)), shape=matrix.shape)
+
+
+def take_columns(matrix: Matrix, columns: Array) -> Matrix:
+    """Return some columns, as a copy unless they are stored apart."""
+    if isinstance(matrix, Columns):
+        return Columns([matrix.columns[j] for j in columns])
+    if is_sparse(matrix) or matrix.flags.f_contiguous:
+        return matrix[:, columns]
+    return matrix.take(columns, axis=1)
+
+
+def count_nonzeros(matrix: Matrix) -> int:
+    """Count values, not stored entries, so that the count does not depend on storage."""
+    return int(np.count_nonzero(matrix.data if is_sparse(matrix) else matrix))
+
+
 def transpose(matrix: Matrix) -> Matrix:
     """Return the transpose as a view."""
     if not is_sparse(matrix):
@@ -95,7 +123,9 @@ def scale_rows(matrix: Matrix, factor: Array) -> Matrix:
 def scale_columns(matrix: Matrix, factor: Array) -> Matrix:
     if not is_sparse(matrix):
         return matrix * factor
-    data = matrix.data * factor.take(matrix.indices)
+    data = np.empty(len(matrix.data))
+    for part in chunks(len(data), 1):  # `take` would widen all the indices at once
+        np.multiply(matrix.data[part], factor.take(matrix.indices[part]), out=data[part])
     return compressed(sp.csr_array, data, matrix.indices, matrix.indptr, matrix.shape)
 
 
@@ -138,14 +168,7 @@ def with_ones(matrix: Matrix) -> Matrix:
         result = np.empty((n_rows, width + 1))
         result[:, 0], result[:, 1:] = 1.0, matrix
         return result
-    kind = _index_type(max(len(matrix.data) + n_rows, width + 1))
-    indptr = np.arange(n_rows + 1, dtype=kind)
-    indptr += matrix.indptr
-    is_old = np.ones(indptr[-1], bool)
-    is_old[indptr[:-1]] = False
-    data, indices = np.ones(indptr[-1]), np.zeros(indptr[-1], kind)
-    data[is_old], indices[is_old] = matrix.data, matrix.indices + 1
-    return compressed(sp.csr_array, data, indices, indptr, (n_rows, width + 1))
+    return compressed(sp.csr_array, *kernels.prepend_ones(matrix), (n_rows, width + 1))
 
 
 def stack_columns(parts: Sequence[Matrix]) -> Matrix:
@@ -177,6 +200,17 @@ def column_sums(matrix: Matrix, weight: Array | None = None) -> Array:
     """Return ``matrix.T @ weight``, or the plain sums."""
     weight = np.ones(matrix.shape[0]) if weight is None else weight
     return kernels.multiply_transposed([matrix], weight)
+
+
+def absolute_sums(matrix: Matrix, weight: Array | None = None, power: float = 1) -> Array:
+    """Return the `column_sums` of ``abs(matrix)**power``, with no copy of it all."""
+    n_rows, width = matrix.shape
+    length = len(matrix.data) // max(n_rows, 1) if is_sparse(matrix) else width
+    total = np.zeros(width)
+    for part in chunks(n_rows, length, least=4 * width // max(length, 1)):
+        rows = absolute(row_range(matrix, part.start, part.stop), power)
+        total += column_sums(rows, None if weight is None else weight[part])
+    return total
 
 
 def power_of_two(value: Array | float) -> Array:

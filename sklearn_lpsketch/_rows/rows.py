@@ -14,7 +14,7 @@ from .block import Block, join
 from .frame import Frame
 from .matrix import Array
 from .passes import Pass, Result, Search, fuse
-from .threads import BLAS, THREADED_BLAS_WIDTH, Crew, Item
+from .threads import BLAS, THREADED_BLAS_WIDTH, THREADED_FACTOR_WIDTH, Crew, Item
 
 # Each search holds a working set in memory, so only this many run at a time.
 _MAX_TOGETHER = 16
@@ -86,6 +86,12 @@ class Rows:
         targets = self.frame.y_in_span * self.storage.n_targets
         return self.frame.intercept + self.storage.shape[1] + targets
 
+    @property
+    def dense_width(self) -> int:
+        """How many columns of X take part in a dense factorisation."""
+        disjoint = self.frame.disjoint
+        return self.storage.shape[1] - (0 if disjoint is None else int(disjoint.sum()))
+
     def reframe(self, **changes: Any) -> "Rows":
         return Rows(
             self.storage, Frame(**vars(self.frame) | changes), self.crew, self.observer
@@ -112,7 +118,7 @@ class Rows:
     ) -> list[Result]:
         """Do independent work in memory, on the crew unless BLAS has the threads."""
         items = list(items)
-        if len(items) == 1 or self.storage.shape[1] >= THREADED_BLAS_WIDTH:
+        if len(items) == 1 or self.dense_width >= THREADED_FACTOR_WIDTH:
             return [function(item) for item in items]
         return list(self.crew.map(function, items))
 

@@ -19,6 +19,9 @@ Result = TypeVar("Result")
 # Below this width threaded BLAS gains nothing between passes, and its idle threads
 # spin into the next one.
 THREADED_BLAS_WIDTH = 400
+# A regression shares its Gram matrices among its own threads, and leaves BLAS only the
+# factorisations. Those are worth threads from this width.
+THREADED_FACTOR_WIDTH = 2_000
 
 
 @cache

@@ -40,7 +40,7 @@ def make_candidate(
     if has_null_space:
         weight = (rows.weight * rows.inverse_probability)[:n_data]
         mean_residual = weight @ np.abs(problem.residual(coef)[:n_data]) / weight.sum()
-        if regression.penalty is not None:
+        if not regression.is_free.all():
             expand = partial(
                 _expand, task, worthwhile_moves(task, expand(coef), mean_residual)
             )
@@ -48,7 +48,7 @@ def make_candidate(
     full[0] += centre / scale
     if vertex is not None:
         full = _pass_through_rows(task, rows, full, vertex, expand)
-    if has_null_space and regression.penalty is None:
+    if regression.is_free.any():
         full = shortest(task, full, mean_residual)
     if regression.basis.mixed.size and frame.intercept and n_data:
         # Rounding large slopes that cancel shifts every fitted value nearly alike.

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows import random
+from .._rows.arrow import Gram
 from .._rows.matrix import Array
-from .._solvers.cholesky import Cholesky
+from .._solvers.cholesky import Factor, factorise
 from .._solvers.design import Design
 from .._solvers.problem import Problem
 
@@ -27,8 +28,8 @@ _WIDEST = 1e8
 
 @dataclass(frozen=True)
 class Curvature:
-    hessian: Array
-    factor: Cholesky
+    hessian: Gram
+    factor: Factor
     bandwidth: Array  # of each row
     second_derivative: Array  # of each row's smoothed loss, per unit of weight
     leverage: Array  # in the Hessian; each direction has a total of 1 to share
@@ -39,10 +40,10 @@ class Curvature:
 
         That is at row a, when the rows' gradients have standard deviations `noise`.
         """
-        return self.factor.solve(design.transposed_dot(self.draws * noise[:, None]))
+        return self.factor.solve(design.probe_sums(self.draws, noise))
 
-    def with_hessian(self, hessian: Array) -> "Curvature":
-        return replace(self, hessian=hessian, factor=Cholesky(hessian))
+    def with_hessian(self, hessian: Gram) -> "Curvature":
+        return replace(self, hessian=hessian, factor=factorise(hessian))
 
 
 def typical_residual(residual: Array) -> float:
@@ -81,7 +82,9 @@ def estimate_curvature(
     def curvature_at(bandwidth: Array) -> Curvature:
         second = loss.second_derivative(residual, bandwidth)
         hessian = design.gram(weight * second)
-        return Curvature(hessian, Cholesky(hessian), bandwidth, second, second, draws)
+        return Curvature(
+            hessian, factorise(hessian, design.crew), bandwidth, second, second, draws
+        )
 
     # With s = weight * a @ inv(H) @ a, a row at zero has leverage s * bandwidth**(p-2).
     rough = curvature_at(bandwidth)

@@ -14,15 +14,24 @@ _LEAST_ROOMS = (1e-14, 1e-9, 1e-4, 1e-9, 1e-14)
 
 
 def offer_duals(
-    task: Task, evaluation: Evaluation, rows: WorkingSet, dual: Array, retry: bool = True
+    task: Task,
+    evaluation: Evaluation,
+    rows: WorkingSet,
+    dual: Array,
+    retry: bool = True,
+    wanted: float = 0.0,
 ) -> None:
-    """Offer duals for `rows`, which are those that the evaluation held."""
+    """Offer duals for `rows`, which are those that the evaluation held.
+
+    With `retry`, they are improved until the gap is `wanted`, by default the task's own.
+    """
+    wanted = wanted or task.wanted_gap * (10 if task.is_exact else 1)
     problem = task.problem(rows, evaluation.sums.pull)
     order = np.argsort(rows.block.index, kind="stable")
     order = np.concatenate([order, np.arange(len(order), len(rows))])
     task.proof.certify(evaluation, dual[order])
     for least_room in _LEAST_ROOMS if retry else ():
-        if task.proof.gap(evaluation) <= task.wanted_gap * (10 if task.is_exact else 1):
+        if task.proof.gap(evaluation) <= wanted:
             break
         dual = cancel_infeasibility(problem, dual, least_room)
         if not np.isfinite(dual).all():

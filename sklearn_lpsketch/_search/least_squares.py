@@ -1,15 +1,16 @@
 """Least squares by the normal equations, which cost less than refining a sample would."""
 
-from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
 from .._proof.evaluation import Duals
 from .._proof.regression import Regression
+from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array
-from .._rows.passes import Pass, Search
-from .._solvers.cholesky import Cholesky
+from .._rows.passes import Pass, Search, add_fields
+from .._solvers.cholesky import Factor, factorise
 from .candidate import make_candidate
 from .duals import offer_duals
 from .refinement import solve_relaxation
@@ -20,24 +21,31 @@ from .working_set import WorkingSet
 _MAX_STEPS = 4
 
 
-def normal_equations(regression: Regression, rows: WorkingSet) -> tuple[Cholesky, Array]:
+class _Moments(NamedTuple):
+    hessian: Gram
+    right: Array  # a row for each target
+
+
+def normal_equations(regression: Regression, rows: WorkingSet) -> tuple[Factor, Array]:
     """Return the factored Hessian of all the rows, and a solution for each target."""
-    moments = regression.rows.run(Pass("normal equations", _moments, add))
-    hessian, right = np.hsplit(moments, [rows.design.width])
+    entries = regression.rows.dense_width**2
+    hessian, right = regression.rows.run(
+        Pass("normal equations", _moments, add_fields, entries)
+    )
     if rows.n_penalty_rows:
         is_penalty = np.arange(len(rows)) >= len(rows.block)
         hessian = hessian + rows.design.gram(rows.weight * is_penalty)
-    factor = Cholesky(hessian)
-    return factor, factor.solve(right).T
+    factor = factorise(hessian)
+    return factor, factor.solve(right.T).T
 
 
-def _moments(block: Block) -> Array:
+def _moments(block: Block) -> _Moments:
     right = [block.transposed_dot(block.weigh(y)) for y in block.y.T]
-    return np.column_stack([block.gram(block.weight), *right])
+    return _Moments(block.gram(block.weight), np.array(right))
 
 
 def refine_least_squares(
-    task: Task, rows: WorkingSet, coef: Array, factor: Cholesky
+    task: Task, rows: WorkingSet, coef: Array, factor: Factor
 ) -> Search[None]:
     """Repeat the Newton step until rounding is gone. `rows` must span every direction."""
     problem = task.problem(rows)

@@ -6,7 +6,9 @@ add rounding. So it is made only while they are small, or where a penalty gains 
 
 import numpy as np
 
-from .._rows.matrix import MACHINE_EPS, Array, power_of_two
+from .._rows.gram import gram
+from .._rows.matrix import MACHINE_EPS, Array, Matrix, power_of_two, scale_columns
+from .._solvers.cholesky import Cholesky
 from .task import Task
 
 # A move is harmless if its terms are at most this many mean residuals, or this many times
@@ -14,6 +16,8 @@ from .task import Task
 _HARMLESS_RESIDUALS, _HARMLESS_SCALES = 1e4, 16.0
 # Moves are rounded to this many bits, so that whole numbers still add up exactly.
 _SHIFT_BITS = 40
+# Beyond this many operations, the normal equations take the place of an SVD.
+_CHEAP_SVD = 1e8
 
 
 def _terms(task: Task, along: Array) -> Array:
@@ -27,20 +31,27 @@ def _limit(mean_residual: float) -> float:
 def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
     """Move coefficients to the slopes of least 2-norm, where that is harmless."""
     null, first = task.regression.null, int(task.regression.rows.frame.intercept)
-    is_used, limit = np.diff(null.vectors.indptr) > 1, _limit(mean_residual)
+    is_used = task.regression.is_free & (np.diff(null.vectors.indptr) > 1)
+    limit = _limit(mean_residual)
     while is_used.any():
         slopes = null.vectors[:, np.flatnonzero(is_used)].tocsr()[first:]
         involved = np.flatnonzero(np.diff(slopes.indptr))
-        vectors = slopes[involved].toarray()
-        lengths, along = np.abs(vectors).max(axis=0), np.zeros(len(is_used))
-        found = np.linalg.lstsq(vectors / lengths, -coef[first:][involved], rcond=None)[0]
-        along[is_used] = found / lengths
+        along = np.zeros(len(is_used))
+        along[is_used] = _least_squares(slopes[involved], -coef[first:][involved])
         terms = _terms(task, along)
         if terms.max() <= limit:
             grid = power_of_two(along) * 2.0**-_SHIFT_BITS
             return coef + null.vectors @ (np.round(along / grid) * grid)
         is_used &= terms < max(limit, terms.max() / 100)
     return coef
+
+
+def _least_squares(vectors: Matrix, target: Array) -> Array:
+    lengths = abs(vectors).max(axis=0).toarray().ravel()
+    vectors = scale_columns(vectors, 1 / lengths)
+    if vectors.shape[0] * vectors.shape[1] ** 2 < _CHEAP_SVD:
+        return np.linalg.lstsq(vectors.toarray(), target, rcond=None)[0] / lengths
+    return Cholesky(gram(vectors)).solve(vectors.T @ target) / lengths
 
 
 def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._proof.evaluation import NO_DUALS, Duals
+from .._proof.proof import EXACT_GAP
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._sketch.sampling import Sample
@@ -131,7 +132,7 @@ def certify_whole(task: Task, rows: WorkingSet, solution: Solution) -> Search[No
     vertex = solution if task.loss.p == 1 else None
     candidate = make_candidate(task, rows, task.problem(rows), solution.coef, vertex)
     evaluation = yield from task.evaluate(candidate, Duals(rows.block.index))
-    offer_duals(task, evaluation, rows, solution.dual)
+    offer_duals(task, evaluation, rows, solution.dual, wanted=EXACT_GAP / 10)
 
 
 def certify_iterate(task: Task, rows: WorkingSet, coef: Array) -> Search[None]:

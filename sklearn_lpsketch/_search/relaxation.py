@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rows.matrix import NO_ROWS, Array, absolute, column_sums, is_sparse
+from .._rows.matrix import NO_ROWS, Array, absolute_sums, column_sums, is_sparse
 from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
 
@@ -103,7 +103,7 @@ def _rows_of_strained_columns(
         return NO_ROWS
     assert relaxed.pull is not None
     middle = column_sums(matrix, relaxed.weight * (relaxed.loss.above - 1))
-    reach = column_sums(absolute(matrix), relaxed.weight)
+    reach = absolute_sums(matrix, relaxed.weight)
     is_strained = np.abs(relaxed.pull) > _STRAIN * (
         reach - np.sign(relaxed.pull) * middle
     )

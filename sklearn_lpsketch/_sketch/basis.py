@@ -7,20 +7,19 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._kernels import kernels
+from .._rows.arrow import Arrow, Gram, rescaled, restricted, structured_gram
 from .._rows.frame import Basis
-from .._rows.gram import gram
 from .._rows.matrix import (
     MACHINE_EPS,
     NO_ROWS,
     Array,
     Matrix,
-    absolute,
-    column_sums,
+    absolute_sums,
     power_of_two,
     scale_columns,
     transpose,
 )
-from .._solvers.cholesky import Cholesky
+from .._solvers.cholesky import Cholesky, factorise
 
 # A column is replaced when the others explain all but this share of its square. Gram
 # matrices of the rest then keep about eight digits.
@@ -54,29 +53,41 @@ class Combinations:
 NullTest = Callable[[Combinations, Array], Array]
 
 
-def find_plain_basis(matrix: Matrix) -> tuple[Basis, Array] | None:
-    """Return a basis that only rescales, and its Gram matrix, if that is enough."""
-    size = power_of_two(column_sums(absolute(matrix)))
-    squares, width = gram(scale_columns(matrix, 1 / size)), len(size)
-    if not _are_separated(squares):
+def find_plain_basis(
+    matrix: Matrix, disjoint: Array | None = None
+) -> tuple[Basis, Gram] | None:
+    """Return a basis that only rescales, and its Gram matrix, if that is enough.
+
+    Here and below, `disjoint` masks columns that share no row. They stay as they are.
+    """
+    sums = absolute_sums(matrix)
+    if not sums.all():
         return None
-    return Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0)), squares
+    size, width = power_of_two(sums), len(sums)
+    basis = Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0))
+    if basis.is_extreme:
+        squares = structured_gram(basis.apply(matrix), disjoint)
+    else:
+        squares = rescaled(structured_gram(matrix, disjoint), basis.scale)
+    return (basis, squares) if _are_separated(squares) else None
 
 
-def find_basis(matrix: Matrix, excluded: Array = NO_ROWS) -> Basis:
+def find_basis(
+    matrix: Matrix, excluded: Array = NO_ROWS, disjoint: Array | None = None
+) -> Basis:
     """Return a basis for all columns but the `excluded` ones.
 
     It always has that many columns. One that the matrix lacks has a huge cancellation.
     """
-    sums = column_sums(absolute(matrix))
+    sums = absolute_sums(matrix)
     size, is_used = power_of_two(sums), sums > 0
     scaled = scale_columns(matrix, 1 / size)
     is_empty = ~is_used
     is_used[excluded] = is_empty[excluded] = False
-    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used))
+    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used), disjoint)
     vectors, cancellation = mixed.vectors, np.zeros(0)
     if vectors.size:
-        lengths = np.sqrt(column_sums(absolute(scaled, 2)))
+        lengths = np.sqrt(absolute_sums(scaled, power=2))
         terms = np.abs(vectors) * lengths[:, None]
         rest = np.linalg.norm(_product(scaled, vectors), axis=0)
         rest = np.maximum(rest, MACHINE_EPS * terms.sum(axis=0))
@@ -116,6 +127,7 @@ def compose(first: Basis, second: Basis) -> Basis:
 def separate(
     matrix: Matrix,
     columns: Array,
+    disjoint: Array | None,
     is_null: NullTest | None = None,
     last: Array = NO_ROWS,
 ) -> tuple[Array, Combinations, Combinations]:
@@ -124,14 +136,14 @@ def separate(
     Return those columns, the combinations that replace others, and the null ones. The
     `last` columns are taken only after all of `columns`.
     """
-    squares = gram(matrix)
-    kept, others = (columns[part] for part in _split(squares[np.ix_(columns, columns)]))
+    squares = structured_gram(matrix, disjoint)
+    kept, others = (columns[part] for part in split(restricted(squares, columns)))
     pending = Combinations.of_columns(matrix.shape[1], np.concatenate([others, last]))
     mixed = null = pending[NO_ROWS]
     if not len(pending.pivots):
         return kept, mixed, null
     lengths = np.sqrt(squares.diagonal())
-    factor, images = Cholesky(squares[np.ix_(kept, kept)]), np.zeros((matrix.shape[0], 0))
+    factor, images = factorise(restricted(squares, kept)), np.zeros((matrix.shape[0], 0))
     while len(pending.pivots):
         vectors = pending.vectors
         # Each sweep leaves about 1e-9 of what it removes. Only the last needs care.
@@ -156,7 +168,7 @@ def separate(
         rest = rest / size
         is_last = np.isin(pending.pivots, last)
         is_due = ~is_last | is_last.all()
-        now = _split(rest.T @ rest * is_due * is_due[:, None])[0]
+        now = split(rest.T @ rest * is_due * is_due[:, None])[0]
         later = np.setdiff1d(np.arange(len(size)), now)
         if not len(now):  # nothing is left of them
             return kept, mixed + pending, null
@@ -169,28 +181,36 @@ def _product(matrix: Matrix, vectors: Array) -> Array:
     return kernels.multiply_accurately([matrix], np.zeros(vectors.shape[1]), vectors)
 
 
-def _are_separated(squares: Array) -> bool:
+def _are_separated(squares: Gram) -> bool:
     """Return whether no column is nearly explained by all the others."""
-    factor, failed = lapack.dpotrf(squares.T)
-    if failed:
-        return False
-    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
-    return bool(
-        (np.einsum("ij,ij->i", inverse, inverse) * squares.diagonal()).max()
-        < 1 / _SEPARATED
+    factor = factorise(squares, may_raise=False)
+    return factor.is_exact and bool(
+        (factor.inverse_diagonal() * factor.diagonal).max() < 1 / _SEPARATED
     )
 
 
-def _split(squares: Array) -> tuple[Array, Array]:
+def split(squares: Gram) -> tuple[Array, Array]:
     """Split the columns of a Gram matrix into well separated ones and the rest.
 
-    The first column, which is the intercept's if there is one, is preferred.
+    Disjoint columns are preferred, and then the first, which may be the intercept's.
     """
-    if not len(squares):
-        return NO_ROWS, NO_ROWS
-    length = np.sqrt(squares.diagonal())
-    inverse = 1 / np.where(length > 0, length, np.inf)
+    if not isinstance(squares, Arrow):
+        is_kept = _pivots(squares, squares.diagonal())
+    else:
+        others = _pivots(squares.schur_complement(), squares.corner.diagonal())
+        is_kept = squares.merged(squares.shaft, others) > 0
+    return np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
+
+
+def _pivots(squares: Array, diagonal: Array) -> Array:
+    """Mask the columns whose pivots are not a tiny share of `diagonal`."""
+    inverse = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
     correlation = squares * inverse * inverse[:, None]
-    np.fill_diagonal(correlation, length > 0)
-    _, order, rank, _ = lapack.dpstrf(correlation.T, tol=_SEPARATED, overwrite_a=True)
-    return np.sort(order[:rank] - 1), np.sort(order[rank:] - 1)
+    np.fill_diagonal(
+        correlation, squares.diagonal() / np.where(diagonal > 0, diagonal, np.inf)
+    )
+    is_pivot = np.zeros(len(diagonal), bool)
+    if correlation.diagonal().max(initial=0.0) > _SEPARATED:
+        _, order, rank, _ = lapack.dpstrf(correlation.T, tol=_SEPARATED, overwrite_a=True)
+        is_pivot[order[:rank] - 1] = True
+    return is_pivot

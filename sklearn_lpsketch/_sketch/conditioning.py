@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._rows import random
-from .._rows.gram import gram
-from .._rows.matrix import Array, Matrix, squared_row_norms, transpose
-from .._solvers.cholesky import Cholesky
+from .._rows.arrow import Gram
+from .._rows.matrix import Array, Matrix, squared_row_norms
+from .._solvers.cholesky import Cholesky, Factor, factorise
+from .._solvers.design import Design
 
 # Each Lewis iteration at least halves the logarithm of the weights' error.
 _LEAST_ITERATIONS = 3
@@ -19,42 +20,48 @@ _PROJECTIONS = 16
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """The quadratic form ``matrix.T @ diag(weight) @ matrix`` and its factor R."""
+    """The quadratic form ``A.T @ diag(weight) @ A`` and its factor R."""
 
-    matrix: Matrix
+    design: Design
     weight: Array
-    factor: Cholesky
+    factor: Factor
 
     @classmethod
-    def of(cls, matrix: Matrix, weight: Array) -> "Ellipsoid":
-        return cls(matrix, weight, Cholesky(gram(matrix, weight)))
+    def of(cls, design: Design, weight: Array) -> "Ellipsoid":
+        return cls(design, weight, design.factor(weight))
+
+    def inverse_factor(self) -> Array:
+        """Return ``inv(R)``, where no columns were eliminated."""
+        assert isinstance(self.factor, Cholesky)
+        return self.factor.inverse_factor()
 
     def projection(self, n_columns: int, seed: int) -> Array:
         """Return E with ``norm(a @ E)`` near ``norm(a @ inv(R))`` for any row a.
 
         E is ``inv(R)`` times a random matrix. The draws belong to the rows of
-        `matrix`, so shifting or rescaling its columns leaves every estimate as it was.
+        A, so shifting or rescaling its columns leaves every estimate as it was.
         """
-        if self.matrix.shape[1] <= n_columns:
-            return self.factor.inverse_factor()
+        if self.design.width <= n_columns and isinstance(self.factor, Cholesky):
+            return self.inverse_factor()
         draws = random.probes(seed, len(self.weight), n_columns)
-        draws *= np.sqrt(self.weight)[:, None]
-        return np.ascontiguousarray(self.factor.solve(transpose(self.matrix) @ draws))
+        sums = self.design.probe_sums(draws, np.sqrt(self.weight))
+        return np.ascontiguousarray(self.factor.solve(sums))
 
 
 def condition_roughly(
-    matrix: Matrix, squares: Array | None, p: float, seed: int
+    design: Design, squares: Gram | None, p: float, seed: int
 ) -> Ellipsoid:
     """Make one Lewis iteration with estimated norms, which is enough to start a search.
 
-    `squares` is the matrix's Gram matrix, if that is known.
+    `squares` is the design's Gram matrix, if that is known.
     """
-    ones = np.ones(matrix.shape[0])
-    ellipsoid = Ellipsoid(
-        matrix, ones, Cholesky(gram(matrix) if squares is None else squares)
-    )
-    squares = squared_row_norms(matrix, ellipsoid.projection(_PROJECTIONS, seed))
-    return Ellipsoid.of(matrix, np.maximum(squares, 1e-150) ** (p / 2 - 1))
+    ones = np.ones(design.n_rows)
+    factor = design.factor(ones) if squares is None else factorise(squares, design.crew)
+    ellipsoid = Ellipsoid(design, ones, factor)
+    if p == 2:
+        return ellipsoid
+    norms = design.squared_norms(ellipsoid.projection(_PROJECTIONS, seed))
+    return Ellipsoid.of(design, np.maximum(norms, 1e-150) ** (p / 2 - 1))
 
 
 def condition(matrix: Matrix, p: float, method: str) -> Ellipsoid:
@@ -62,18 +69,18 @@ def condition(matrix: Matrix, p: float, method: str) -> Ellipsoid:
 
     Rounding iterates Lewis weights (Cohen and Peng) until they prove ``κ_p <= 2 d``.
     """
-    ellipsoid = Ellipsoid.of(matrix, np.ones(matrix.shape[0]))
+    ellipsoid = Ellipsoid.of(Design(matrix), np.ones(matrix.shape[0]))
     if method == "qr" or p == 2:
         return ellipsoid
     lewis = ellipsoid.weight
     for iteration in range(1, _MAX_ITERATIONS):
-        update = squared_row_norms(matrix, ellipsoid.factor.inverse_factor()) ** (p / 2)
+        update = squared_row_norms(matrix, ellipsoid.inverse_factor()) ** (p / 2)
         update = np.maximum(update, 1e-150)  # zero rows must not divide by zero
         is_round = _condition_bound(lewis, update, p) <= 2 * matrix.shape[1]
         if is_round and iteration > (_LEAST_ITERATIONS if matrix.shape[1] < _WIDE else 1):
             break
         lewis = update
-        ellipsoid = Ellipsoid.of(matrix, lewis ** (1 - 2 / p))
+        ellipsoid = Ellipsoid.of(ellipsoid.design, lewis ** (1 - 2 / p))
     return ellipsoid
 
 

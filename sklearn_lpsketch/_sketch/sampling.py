@@ -47,7 +47,8 @@ class Sample:
 
     def embedded(self, p: float) -> Matrix:
         """Return the paper's SA."""
-        return scale_rows(self.block.matrix(), self.weight ** (1 / p))
+        matrix, weight = self.block.matrix(), self.weight
+        return matrix if (weight == 1).all() else scale_rows(matrix, weight ** (1 / p))
 
     def seen_through(self, frame: Frame) -> "Sample":
         return Sample(self.block.seen_through(frame), self.inverse_probability)

@@ -1,23 +1,64 @@
 """Cholesky factors of Gram matrices that may be singular to rounding."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
 import numpy as np
 from scipy.linalg import lapack
 
-from .._rows.matrix import MACHINE_EPS, Array
+from .._rows.arrow import Arrow, Gram
+from .._rows.matrix import MACHINE_EPS, Array, scale_rows, squared_row_norms, transpose
+from .._rows.threads import Crew
+
+
+class Factor(Protocol):
+    """Factored normal equations, dense or structured."""
+
+    diagonal: Array  # the matrix's own
+    is_exact: bool  # False if the diagonal had to be raised
+
+    def solve(self, right: Array) -> Array:
+        """Return ``inv(matrix) @ right``."""
+
+    def inverse_diagonal(self) -> Array:
+        """Return the diagonal of ``inv(matrix)``."""
+
+
+def factorise(matrix: Gram, crew: Crew | None = None, may_raise: bool = True) -> Factor:
+    """Factor either kind of Gram matrix. See `Cholesky` for `may_raise`."""
+    if isinstance(matrix, Arrow):
+        return SchurFactor(matrix, crew, may_raise)
+    return Cholesky(matrix, may_raise)
 
 
 class Cholesky:
-    """The factor R of ``R.T @ R = matrix``, whose diagonal is raised if it must be."""
+    """The factor R of ``R.T @ R = matrix``, whose diagonal is raised if it must be.
 
-    def __init__(self, matrix: Array) -> None:
-        self._factor, failed = lapack.dpotrf(matrix.T, clean=True)
-        self.diagonal, self.is_exact = matrix.diagonal().copy(), not failed
-        ridge = 4 * MACHINE_EPS
-        while failed:
+    It is raised by shares of `scale`, which by default is the diagonal itself. Without
+    `may_raise`, a factor that is not exact is of no use. `remake` gives the matrix
+    again, and allows it to be overwritten.
+    """
+
+    def __init__(
+        self,
+        matrix: Array,
+        may_raise: bool = True,
+        scale: Array | None = None,
+        remake: Callable[[], Array] | None = None,
+    ) -> None:
+        self.diagonal = matrix.diagonal().copy()
+        self._factor, failed = lapack.dpotrf(matrix.T, overwrite_a=remake is not None)
+        self.is_exact = not failed
+        ridge, scale = 4 * MACHINE_EPS, self.diagonal if scale is None else scale
+        if failed and may_raise and remake is not None:
+            matrix = remake()
+        while failed and may_raise:
             if ridge > 1:
                 raise ValueError("The input has values too large to square in float64.")
-            lift = np.where(self.diagonal > 0, ridge * self.diagonal, 1.0)
-            self._factor, failed = lapack.dpotrf((matrix + np.diag(lift)).T, clean=True)
+            raised = matrix.copy()
+            raised.flat[:: len(scale) + 1] += np.where(scale > 0, ridge * scale, 1.0)
+            self._factor, failed = lapack.dpotrf(raised.T, overwrite_a=True)
             ridge *= 30
 
     @classmethod
@@ -28,14 +69,49 @@ class Cholesky:
         return made
 
     def solve(self, right: Array) -> Array:
-        """Return ``inv(matrix) @ right``."""
         return lapack.dpotrs(self._factor, right)[0]
 
     def inverse_diagonal(self) -> Array:
-        """Return the diagonal of ``inv(matrix)``."""
         inverse = lapack.dtrtri(self._factor)[0]
         return np.einsum("ij,ij->i", inverse, inverse)
 
     def inverse_factor(self) -> Array:
         """Return ``inv(R)``."""
         return np.ascontiguousarray(lapack.dtrtri(self._factor)[0])
+
+
+class SchurFactor:
+    """The Cholesky factor of an `Arrow`, with the disjoint columns eliminated first.
+
+    With D the shaft and C the cross part, only ``S = corner - C.T @ inv(D) @ C`` is
+    dense.
+    """
+
+    def __init__(self, matrix: Arrow, crew: Crew | None, may_raise: bool) -> None:
+        self._matrix, self.diagonal = matrix, matrix.diagonal()
+        is_positive = (matrix.shaft > 0) & (matrix.shaft < np.inf)
+        self._inverse_shaft = 1 / np.where(is_positive, matrix.shaft, 1.0)
+        self.is_exact, self._schur = bool(is_positive.all()), None
+        if len(matrix.corner) and (self.is_exact or may_raise):
+            make = partial(matrix.schur_complement, crew)
+            self._schur = Cholesky(make(), may_raise, matrix.corner.diagonal(), make)
+            self.is_exact &= self._schur.is_exact
+
+    def solve(self, right: Array) -> Array:
+        matrix, inverse = self._matrix, self._inverse_shaft
+        inverse = inverse if right.ndim == 1 else inverse[:, None]
+        own, others = right[matrix.disjoint] * inverse, right[~matrix.disjoint]
+        if self._schur is not None:
+            others = self._schur.solve(others - transpose(matrix.cross) @ own)
+            own -= matrix.cross @ others * inverse
+        return matrix.merged(own, others)
+
+    def inverse_diagonal(self) -> Array:
+        """A disjoint column's is ``1/d + c @ inv(S) @ c / d**2``, for its d and row c."""
+        own, others = self._inverse_shaft, np.zeros(0)
+        if self._schur is not None:
+            inverse = self._schur.inverse_factor()
+            means = scale_rows(self._matrix.cross, own)
+            own = own + squared_row_norms(means, inverse)
+            others = np.einsum("ij,ij->i", inverse, inverse)
+        return self._matrix.merged(own, others)

@@ -3,25 +3,27 @@
 import numpy as np
 
 from .._kernels import kernels
-from .._rows.gram import gram
+from .._rows.arrow import Gram, structured_gram
 from .._rows.matrix import (
     Array,
     Matrix,
     absolute,
-    column_sums,
+    absolute_sums,
     squared_row_norms,
     take_rows,
     transpose,
 )
 from .._rows.threads import Crew
-from .cholesky import Cholesky
+from .cholesky import Factor, factorise
 
 
 class Design:
-    """A dense or CSR matrix A, and the threads that may work on it."""
+    """A dense or CSR matrix A, the threads to use, and any columns that share no row."""
 
-    def __init__(self, matrix: Matrix, crew: Crew | None = None) -> None:
-        self.matrix, self.crew = matrix, crew
+    def __init__(
+        self, matrix: Matrix, crew: Crew | None = None, disjoint: Array | None = None
+    ) -> None:
+        self.matrix, self.crew, self.disjoint = matrix, crew, disjoint
         self.n_rows, self.width = matrix.shape
 
     def formed(self) -> "Design":
@@ -29,7 +31,7 @@ class Design:
         return self
 
     def take(self, rows: Array) -> "Design":
-        return Design(take_rows(self.matrix, rows), self.crew)
+        return Design(take_rows(self.matrix, rows), self.crew, self.disjoint)
 
     def dot(self, coef: Array) -> Array:
         """Return ``A @ coef``."""
@@ -52,15 +54,32 @@ class Design:
     def column_squares(self, weight: Array) -> Array:
         """Return the diagonal of `gram`."""
         rows = np.flatnonzero(weight)
-        return column_sums(absolute(self.take(rows).matrix, 2), weight[rows])
+        return absolute_sums(self.take(rows).matrix, weight[rows], 2)
 
-    def gram(self, weight: Array) -> Array:
+    def probe_sums(self, draws: Array, noise: Array) -> Array:
+        """Return ``A.T @ (noise * draws)``, where each row of `draws` has length about 1.
+
+        Among thousands of disjoint columns, some would get a sum that is far too short by
+        chance. So the draws of each one's rows are scaled to give the expected length.
+        """
+        sums = self.transposed_dot(draws * noise[:, None])
+        if self.disjoint is None:
+            return sums
+        squares = np.einsum("ij,ij->i", sums, sums)
+        ratio = self.column_squares(noise**2) / np.where(squares > 0, squares, np.inf)
+        entry = self.dot(1.0 * self.disjoint)
+        factor = np.ones(self.n_rows)
+        np.divide(
+            self.dot(np.sqrt(ratio) * self.disjoint), entry, factor, where=entry != 0
+        )
+        return self.transposed_dot(draws * (factor * noise)[:, None])
+
+    def gram(self, weight: Array) -> Gram:
         """Return ``A.T @ diag(weight) @ A``."""
-        if 2 * np.count_nonzero(weight) > self.n_rows:
-            return gram(self.matrix, weight, crew=self.crew)
-        rows = np.flatnonzero(weight)
-        return gram(self.matrix, weight[rows], rows, crew=self.crew)
+        rows = None if 2 * np.count_nonzero(weight) > self.n_rows else weight.nonzero()[0]
+        used = weight if rows is None else weight[rows]
+        return structured_gram(self.matrix, self.disjoint, used, rows, crew=self.crew)
 
-    def factor(self, weight: Array) -> Cholesky:
+    def factor(self, weight: Array) -> Factor:
         """Return the factored `gram`."""
-        return Cholesky(self.gram(weight))
+        return factorise(self.gram(weight), self.crew)

@@ -14,7 +14,7 @@ import numpy as np
 from .._kernels import interior as row
 from .._kernels import kernels
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
-from .cholesky import Cholesky
+from .cholesky import Cholesky, Factor
 from .problem import Problem, Solution
 from .vertex import project_to_optimum
 
@@ -84,7 +84,7 @@ class _Iterate:
         self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
         self.state = self._padded[:, : self.n_rows]
         self._pull = np.zeros(len(start)) if problem.pull is None else problem.pull
-        self._factor: Cholesky | Array
+        self._factor: Factor | Array
         self._shards = _shards(problem.design.matrix)
         weight = problem.weight
         barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
@@ -153,7 +153,7 @@ class _Iterate:
         self.coef = self.coef + step[1] * step[0]
         return step[1:]
 
-    def _general_step(self, gap: float) -> tuple[row.Step | None, Cholesky]:
+    def _general_step(self, gap: float) -> tuple[row.Step | None, Factor]:
         design, damping = self.problem.design, self.problem.damping
         rows = self._rowwise
         rows.linearise()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows.matrix import Array
-from .cholesky import Cholesky
+from .cholesky import Factor
 from .design import Design
 from .loss import Loss
 
@@ -49,7 +49,7 @@ class Solution:
     dual: Array
     is_on_fit: Array  # for p = 1, whether the solver put a row's residual near zero
     hessian_weight: Array
-    factor: Cholesky
+    factor: Factor
 
 
 def weighted_quantile(values: Array, weight: Array, level: float) -> float:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._rows.matrix import Array
-from .cholesky import Cholesky
 from .interior_point import Accuracy, solve_interior_point
 from .problem import Problem, Solution, weighted_quantile
 
@@ -39,7 +38,7 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
 
 def solve_least_squares(problem: Problem, start: Array) -> Solution:
     """Solve the normal equations; each further step removes the last one's rounding."""
-    factor: Cholesky = problem.design.factor(problem.weight)
+    factor = problem.design.factor(problem.weight)
     coef = start
     for _ in range(3):
         coef = coef + factor.solve(problem.infeasibility(problem.residual(coef)))

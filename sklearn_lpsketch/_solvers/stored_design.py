@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array, Matrix, stack_rows
 from .design import Design
@@ -13,7 +14,7 @@ class StoredDesign(Design):
     def __init__(self, block: Block, more: Design) -> None:
         self._block, self._more, self._split = block, more, len(block)
         self.n_rows, self.width = len(block) + more.n_rows, more.width
-        self.crew = more.crew
+        self.crew, self.disjoint = more.crew, more.disjoint
 
     @property
     def matrix(self) -> Matrix:  # type: ignore[override]
@@ -21,7 +22,7 @@ class StoredDesign(Design):
         return stack_rows([own, self._more.matrix]) if self._more.n_rows else own
 
     def formed(self) -> Design:
-        return Design(self.matrix, self.crew)
+        return Design(self.matrix, self.crew, self.disjoint)
 
     def take(self, rows: Array) -> Design:
         """Return some rows, which must be in increasing order."""
@@ -43,7 +44,7 @@ class StoredDesign(Design):
         designs = (self._block, self._more)
         return np.concatenate([design.squared_norms(projection) for design in designs])
 
-    def gram(self, weight: Array) -> Array:
+    def gram(self, weight: Array) -> Gram:
         own = weight[: self._split]
         rows = None if own.all() else np.flatnonzero(own)
         total = self._block.gram(own if rows is None else own[rows], rows, self.crew)

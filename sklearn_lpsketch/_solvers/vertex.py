@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._rows.matrix import MACHINE_EPS, Array, absolute, column_sums
+from .._rows.matrix import MACHINE_EPS, Array, absolute_sums
 from .design import Design
 from .problem import Problem, Solution
 
@@ -35,7 +35,7 @@ def project_to_optimum(problem: Problem, guess: Solution) -> Solution | None:
     dual = is_above * loss.above - ~is_above * loss.below
     dual[on_fit] = guess.dual[on_fit]
     infeasibility = problem.infeasibility(dual)
-    rounding = _ROUNDINGS * column_sums(absolute(problem.design.matrix), problem.weight)
+    rounding = _ROUNDINGS * absolute_sums(problem.design.matrix, problem.weight)
     for _ in range(_MAX_PROJECTIONS):
         change = weight * design.dot(guess.factor.solve(infeasibility))
         infeasibility -= design.transposed_dot(change)

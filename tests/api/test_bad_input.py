@@ -149,7 +149,7 @@ def test_several_quantiles_of_several_targets():
 )
 def test_too_many_columns(call):
     with pytest.raises(ValueError, match=r"limit is 10,000.*Reduce"):
-        CALLS[call](sp.csr_array((len(y), 10**6)))
+        CALLS[call](sp.csr_array((len(y), 10**8)))
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,7 @@ def test_a_shape_is_refused_before_any_read():
 
     wide = dd.from_map(read, range(2), meta=pd.DataFrame(np.empty((0, 10_001))))
     with pytest.raises(ValueError, match="limit is 10,000"):
-        make_model(1).fit(wide, wide[0])
+        make_model(1, certify=False).fit(wide, wide[0])
     with pytest.raises(ValueError, match="feature"):
         EXPECTED.score(wide.rename(columns=str), wide[0])
 

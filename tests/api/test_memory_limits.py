@@ -19,7 +19,7 @@ resource.setrlimit(resource.RLIMIT_AS, (used + 500_000_000,) * 2)
 """
 PROGRAMS = {
     "a wide matrix in another format": """
-X = sp.coo_array(([1.0], ([0], [0])), shape=(10**9, 10**6))
+X = sp.coo_array(([1.0], ([0], [0])), shape=(10**9, 10**8))
 with pytest.raises(ValueError, match="limit is 10,000"):
     lp.SketchedLpRegressor().fit(X, np.broadcast_to(np.float32(0), 10**9))
 with pytest.raises(ValueError, match="limit is 10,000"):

@@ -1,0 +1,99 @@
+"""Find many columns that share no row, such as the dummies of the largest factor.
+
+That is an independent set in the graph that joins columns which meet in a row. The
+largest is hard to find in general, so columns are ranked by a relaxation, and picked
+greedily.
+"""
+
+from functools import partial
+from operator import add
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import kernels
+from .._rows.block import Block
+from .._rows.finite import require_finite
+from .._rows.matrix import Array, Matrix, absolute_sums, column_sums, compressed
+from .._rows.passes import Pass
+from .._rows.rows import Rows
+
+_RELAXATION_STEPS, _MAX_ROUNDS = 3, 10
+# The search ends when the undecided columns are at most so many, or this share of those
+# that are ruled out.
+_FEW, _FEW_SHARE = 50, 0.05
+# What a pass finds about a column: that no row has a better one, that some row has a
+# better undecided one, or that some row has a chosen one.
+_UNBEATEN, _BEATEN, _BLOCKED = 0, 1, 2
+
+
+def count_and_measure(rows: Rows, p: float) -> tuple[Array, Array]:
+    """Return each sparse column's number of nonzeros, and roughly its p-norm."""
+    count, mass, total = rows.run(Pass("count entries", _column_totals, add))
+    require_finite(rows, total)
+    return count, total / np.maximum(mass, 1e-300) * mass ** (1 / p)
+
+
+def _column_totals(block: Block) -> Array:
+    X, weight = block.X, block.weight
+    pattern = _pattern(X)
+    count = column_sums(pattern)
+    mass = count if block.stored_weight is None else column_sums(pattern, weight)
+    return np.array([count, mass, absolute_sums(X, weight)])
+
+
+def find_disjoint_columns(rows: Rows, count: Array) -> Array:
+    """Return a mask of columns of a sparse X. They have so many nonzeros each."""
+    width = len(count)
+    is_chosen, is_open = _greedy_round(rows, -count, np.zeros(width, bool), count >= 0)
+    if np.count_nonzero(is_open) <= _FEW:
+        return is_chosen
+    # The score x solves x = 1 / (1 + sum of x over a column's neighbours in each row). It
+    # is high for a column whose neighbours each stand in the way of many others.
+    score = np.ones(width)
+    for _ in range(_RELAXATION_STEPS):
+        sums = rows.run(Pass("rank columns", partial(_neighbour_sums, score), add))
+        score = 1 / (1 + np.maximum(sums - count * score, 0.0))
+    is_chosen, is_open = np.zeros(width, bool), np.ones(width, bool)
+    for _ in range(_MAX_ROUNDS):
+        is_chosen, is_open = _greedy_round(rows, score, is_chosen, is_open)
+        n_out = width - np.count_nonzero(is_chosen | is_open)
+        if np.count_nonzero(is_open) <= max(_FEW, _FEW_SHARE * n_out):
+            break
+    return is_chosen
+
+
+def _pattern(X: Matrix) -> Matrix:
+    ones = (X.data != 0).astype(np.float32)
+    return compressed(sp.csr_array, ones, X.indices, X.indptr, X.shape)
+
+
+def _neighbour_sums(score: Array, block: Block) -> Array:
+    pattern = _pattern(block.stored_X)
+    return column_sums(pattern, kernels.multiply([pattern], score))
+
+
+def _greedy_round(
+    rows: Rows, score: Array, is_chosen: Array, is_open: Array
+) -> tuple[Array, Array]:
+    """Choose each open column that is the best in all of its rows."""
+    width = len(score)
+    place = np.empty(width, np.int32)
+    place[np.argsort(-score.astype(np.float32), kind="stable")] = np.arange(width)
+    place[~is_open], place[is_chosen] = width, -1
+    found = rows.run(Pass("choose columns", partial(_compare, place), np.maximum))
+    return is_chosen | (is_open & (found == _UNBEATEN)), is_open & (found == _BEATEN)
+
+
+def _compare(place: Array, block: Block) -> Array:
+    X, found = block.stored_X, np.full(len(place), _UNBEATEN, np.int8)
+    own = place.take(X.indices)
+    own[X.data == 0] = len(place)
+    lengths = np.diff(X.indptr)
+    if len(own):
+        best = np.minimum.reduceat(own, X.indptr[:-1][lengths > 0])
+        best = np.repeat(best, lengths[lengths > 0])
+        is_beaten = (own > best) & (own < len(place))
+        found[X.indices[is_beaten]] = _BEATEN
+        found[X.indices[is_beaten & (best < 0)]] = _BLOCKED
+    return found
