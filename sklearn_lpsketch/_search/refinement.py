@@ -57,7 +57,6 @@ class Refinement:
     curvature: Curvature
     size: float  # how many rows the next screening pass should pick surely
     max_size: float
-    is_uniform: bool = False  # whether one bandwidth suits every row
     n_unproved: int = 0  # how often the optimum was reached, and yet not proved
 
     def screen(self, is_first: bool) -> Search[tuple[LocalModel, Array]]:

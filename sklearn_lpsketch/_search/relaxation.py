@@ -16,7 +16,7 @@ from .._solvers.problem import Problem, Solution
 # error, which is this many times their number.
 COVERAGE = 9.0
 # A set has at least this many rows for each column, and this many more.
-_LEAST_PER_COLUMN, _LEAST = 25, 100
+LEAST_PER_COLUMN, _LEAST = 25, 100
 # A set whose problem is unbounded grows by this factor.
 _GROWTH = 4
 _MAX_SOLVES = 6
@@ -46,18 +46,19 @@ class Vertex:
 
 
 def solve_near(
-    problem: Problem, guess: Guess, bandwidth: Array, tolerance: float
+    problem: Problem, guess: Guess, bandwidth: Array, tolerance: float, per_column: float
 ) -> Vertex | None:
     """Return the optimum, or None if the problem is unbounded or the guess is no use.
 
-    Residuals below `tolerance` are on either side.
+    Residuals below `tolerance` are on either side. At least `per_column` rows are solved
+    on for each column.
     """
     n_rows, width = problem.design.n_rows, problem.design.width
     count = COVERAGE * guess.n_misplaced
     coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
     is_forced = np.arange(n_rows) >= n_rows - problem.n_penalty_rows
     for attempt in range(_MAX_SOLVES):
-        count = int(max(count, _LEAST_PER_COLUMN * width + _LEAST))
+        count = int(max(count, per_column * width + _LEAST))
         is_free = np.ones(n_rows, bool)
         if 1.5 * count < n_rows:
             is_free = is_forced | (distance <= np.partition(distance, count)[count])
@@ -67,9 +68,7 @@ def solve_near(
             relaxed = _relaxed(problem, is_free, dual)
         rows = np.flatnonzero(is_free)
         # Where there are many rows for each column, a rough solution is a better guess.
-        is_rough = (
-            not attempt and len(rows) > _WORTH_NARROWING * _LEAST_PER_COLUMN * width
-        )
+        is_rough = not attempt and len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * width
         solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
         if solution is None:
             if len(rows) == n_rows:

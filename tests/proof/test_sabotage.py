@@ -18,6 +18,7 @@ from sklearn_lpsketch._search import (
     relaxation,
     screening,
     smooth,
+    verification,
 )
 from sklearn_lpsketch._solvers import reduced
 
@@ -93,7 +94,7 @@ def wrong_duals(rng, coef, duals):
     return coef, replace(duals, held=held, reference=reference, dither=rng.choice([0, 1]))
 
 
-SEARCHES = (quantile, smooth, refinement, least_squares)
+SEARCHES = (verification, smooth, refinement, least_squares)
 SABOTAGE = {
     "sketch": spoil_result((subspace, "embed_tamely"), change=noisy),
     "lost column": spoil_result(
@@ -132,7 +133,7 @@ SABOTAGE = {
     ),
     "decisions": spoil_result(
         (quantile, "_are_few"),
-        (quantile, "_is_close_enough"),
+        (verification, "_is_close_enough"),
         change=lambda _, rng: rng.random() < 0.7,
     ),
     "candidate": spoil_result(*((m, "make_candidate") for m in SEARCHES), change=noisy),
