@@ -37,6 +37,7 @@ class Plan:
     sample_size: int | None
     max_passes: int
     sampling: Sampling
+    passes_made: int = 0  # by a route that was given up
 
     @property
     def p(self) -> float:

@@ -21,7 +21,7 @@ from .._search.smooth import refine_smooth
 from .._search.task import Task
 from .._search.working_set import WorkingSet
 from .._sketch.sampling import Sample
-from . import sizes
+from . import sizes, wide
 from .faint import without_idle_directions
 from .fixed_effects import sparse_subspace, with_disjoint_columns
 from .model import Fit, Model, make_model
@@ -55,6 +55,11 @@ def fit_all_columns(data: Overview, plan: Plan) -> Fit:
 def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
     """Only data with disjoint columns comes with its columns' `norms`."""
     rows = data.rows
+    if wide.suits(data, plan):
+        fit, n_passes = wide.fit_by_gradients(data, plan)
+        if fit is not None:
+            return fit
+        plan = replace(plan, passes_made=n_passes)
     size = plan.sample_size or _automatic_size(data, plan)
     row_entries = sizes.entries_per_row(data.probe.stored_X)
     advice = "Set a smaller sample_size, or use fewer columns."

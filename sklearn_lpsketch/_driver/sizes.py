@@ -8,6 +8,8 @@ from .._rows.matrix import Matrix, count_nonzeros, is_sparse
 MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
 # From this width on, a few passes to find disjoint columns cost less than they save.
 _MANY_COLUMNS = 500
+# From this many dense columns on, a first-order method may pay.
+_WIDE = 64
 # The most entries of any sketch or sample: 4 GB.
 MAX_ENTRIES = 500_000_000
 # Sampling pays once the data has this many times the sample's rows.
@@ -40,6 +42,28 @@ def are_many_and_sparse(some_rows: Matrix) -> bool:
 def sparse_sketch_size(width: int) -> int:
     """Rows of a sample that stands in for the sketch. It seldom misses a dummy."""
     return 12 * width
+
+
+def suits_gradients(some_rows: Matrix, n_rows: int, least_side: float) -> bool:
+    """Whether some 20 passes cost less than the Gram matrices of the general route.
+
+    With few rows for each column, smoothing is no shortcut to the optimum.
+    """
+    width = some_rows.shape[1]
+    is_wide = (
+        width >= _WIDE and 12 * width <= n_rows * least_side and n_rows < 3 * width**2
+    )
+    return is_wide and 3 * nonzeros_per_row(some_rows) >= width
+
+
+def preconditioner_size(width: int) -> int:
+    """Rows of an ℓ2 sketch that leaves a condition number of about 5."""
+    return 7 * width
+
+
+def least_spanning_size(width: int) -> int:
+    """Rows of a sample that spans every direction, once it has been completed."""
+    return width * 3 // 2 + 50
 
 
 def rank_probe_size(width: int) -> int:

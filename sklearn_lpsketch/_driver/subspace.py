@@ -94,7 +94,7 @@ def find_subspace(
     """
     rows, sketch = data.rows, embedder(data.rows)
     disjoint = rows.frame.disjoint_columns()
-    basis, squares = find_plain_basis(sketch, disjoint) or (None, None)
+    basis, squares = find_plain_basis(sketch, disjoint, rows.crew) or (None, None)
     if basis is None and disjoint is None:  # among very many columns, many may be null
         basis = find_basis(sketch)
     null = NullSpace.empty(rows.width)

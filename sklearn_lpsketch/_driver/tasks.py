@@ -36,6 +36,7 @@ def set_up(
             plan.max_passes,
             plan.sampling.seed_for("refinement"),
             partial(rows.observer.gap_changed, number),
+            plan.passes_made,
         )
         for number, (target, loss) in enumerate(pairs)
     ]

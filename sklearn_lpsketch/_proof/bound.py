@@ -25,17 +25,18 @@ _PULL_ROUNDING = 4 * MACHINE_EPS
 _LARGEST_INVERSE, _NORM_ALLOWANCE = 1e12, 1.5
 # Duals nearer than this to a limit are not used to cancel g.
 _LEAST_SLACK = 1e-6
-# A correction below this share of the objective is not worth improving.
-_NEGLIGIBLE = 1e-12
+# The share of eps that counts as far below it.
+_NEGLIGIBLE = 1e-3
 
 
 def lower_bound(
-    held: Problem, loss: Loss, sums: Sums, dual: Array, objective: float
+    held: Problem, loss: Loss, sums: Sums, dual: Array, objective: float, eps: float
 ) -> float:
     """Return a number that no coefficients' objective is below.
 
     `held` has the held rows and the penalty's, with their residuals as its y and the
-    other rows' part of g as its pull. `objective` is at least the optimum.
+    other rows' part of g as its pull. `objective` is at least the optimum. A
+    correction far below a share `eps` of it is not worth improving.
     """
     design, weight, residual = held.design, held.weight, held.y
     dual = held.loss.feasible(dual, 2 * np.abs(residual).max(initial=0.0))
@@ -59,7 +60,7 @@ def lower_bound(
         size = _inverse_norm(design, scale, g, error)
         if size <= 1:
             correction = size * np.linalg.norm(scale * residual)
-    if not correction <= _NEGLIGIBLE * objective:
+    if not correction <= _NEGLIGIBLE * eps * objective:
         # The optimum's z has norm(w**(1/p) * (A @ z), p) <= distance, by the triangle
         # inequality. So has the held rows' part of that vector in the 2-norm, as p <= 2,
         # and Cauchy-Schwarz bounds g @ z.

@@ -79,7 +79,9 @@ class Proof:
         residual = np.concatenate([*sums.held_residual, penalised])
         loss = self.loss.symmetric_after(len(block), n_penalty_rows)
         held = Problem(design, residual, weight, loss, sums.pull, None, n_penalty_rows)
-        bound = lower_bound(held, self.loss, sums, held_duals, evaluation.objective)
+        bound = lower_bound(
+            held, self.loss, sums, held_duals, evaluation.objective, self.eps
+        )
         if self._bound < bound < np.inf:
             self._bound = bound
 

@@ -10,7 +10,7 @@ from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
 from .._rows.selection import Selection
 from .._sketch.sampling import Sample, importance
-from .bandwidth import error_shape, scale_for_count
+from .bandwidth import Bandwidth, error_shape, scale_for_count
 from .curvature import Curvature
 from .local_model import LocalModel
 from .screening_visit import ScreeningVisit
@@ -56,10 +56,9 @@ def screen(
     selection = selection.trimmed()
     numbers, threshold = np.concatenate(selection.numbers), selection.threshold
 
-    union = WorkingSet.of(task.regression, join([sample.block, *selection.blocks]))
-    model = LocalModel.at(task, union, coef, pull)
+    model = _with_selection(task, sample.block, selection, coef, pull)
+    union = model.rows
     new = slice(len(sample.block), len(union.block))
-    model.slope[new], model.is_summed[new] = numbers[:, 2], True
 
     # A row is in the union unless both the sample and this pass left it out.
     first = np.ones(len(union))
@@ -82,6 +81,26 @@ def screen(
     ), widths
 
 
+def collect_near(
+    task: Task, sample: Block, coef: Array, window: Bandwidth, limit: int
+) -> Search[LocalModel]:
+    """Return the `sample`, followed by up to `limit` rows within their `window`."""
+    screening = _Screening.at(task, coef, window, 0.0, sample.index, limit)
+    pull, selection = yield from task.run(Pass("screen", screening, _merge))
+    return _with_selection(task, sample, selection.trimmed(), coef, pull)
+
+
+def _with_selection(
+    task: Task, sample: Block, selection: Selection, coef: Array, pull: Array
+) -> LocalModel:
+    union = WorkingSet.of(task.regression, join([sample, *selection.blocks]))
+    model = LocalModel.at(task, union, coef, pull)
+    new = slice(len(sample), len(union.block))
+    model.slope[new] = np.concatenate(selection.numbers)[:, 2]
+    model.is_summed[new] = True
+    return model
+
+
 @dataclass(frozen=True)
 class _Screening(ScreeningVisit[tuple[Array, Selection]]):
     limit: int
@@ -90,7 +109,8 @@ class _Screening(ScreeningVisit[tuple[Array, Selection]]):
         self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]
     ) -> tuple[Array, Selection]:
         _, pull, rows, numbers = found
-        return block.lower(pull), Selection.of(block, rows, numbers, 1.0, self.limit)
+        least = float(self.tail > 0)  # the priority above which the kernel picks rows
+        return block.lower(pull), Selection.of(block, rows, numbers, least, self.limit)
 
 
 def _merge(

@@ -87,7 +87,7 @@ class Verifier:
         limit: int,
         tolerance: float,
     ) -> Search[Evaluation]:
-        """Have the proof evaluate a vertex. It holds the rows whose duals have changed."""
+        """Have the proof evaluate a vertex. It holds the rows whose duals changed."""
         task, free = self.task, model.rows.take(vertex.rows)
         solution = vertex.solution
         candidate = make_candidate(

@@ -48,6 +48,15 @@ class WorkingSet:
         """Which rows were sure to be included."""
         return self.inverse_probability == 1
 
+    @property
+    def variance_unit(self) -> float:
+        """The mean ratio of a row's variance to its weight, for a slope of one.
+
+        Weights above 1 may be counts of repeated rows, which have the smaller variance.
+        """
+        unit = np.minimum(self.weight, 1 / self.block.frame.weight_scale)
+        return float(np.average(unit, weights=self.weight * self.inverse_probability))
+
     def padded(self, values: Array) -> Array:
         """Extend values for the data's rows with zeros for the penalty's."""
         if not self.n_penalty_rows:

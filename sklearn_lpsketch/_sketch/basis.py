@@ -19,6 +19,7 @@ from .._rows.matrix import (
     scale_columns,
     transpose,
 )
+from .._rows.threads import Crew
 from .._solvers.cholesky import Cholesky, factorise
 
 # A column is replaced when the others explain all but this share of its square. Gram
@@ -54,7 +55,7 @@ NullTest = Callable[[Combinations, Array], Array]
 
 
 def find_plain_basis(
-    matrix: Matrix, disjoint: Array | None = None
+    matrix: Matrix, disjoint: Array | None = None, crew: Crew | None = None
 ) -> tuple[Basis, Gram] | None:
     """Return a basis that only rescales, and its Gram matrix, if that is enough.
 
@@ -66,9 +67,9 @@ def find_plain_basis(
     size, width = power_of_two(sums), len(sums)
     basis = Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0))
     if basis.is_extreme:
-        squares = structured_gram(basis.apply(matrix), disjoint)
+        squares = structured_gram(basis.apply(matrix), disjoint, crew=crew)
     else:
-        squares = rescaled(structured_gram(matrix, disjoint), basis.scale)
+        squares = rescaled(structured_gram(matrix, disjoint, crew=crew), basis.scale)
     return (basis, squares) if _are_separated(squares) else None
 
 

@@ -21,6 +21,8 @@ Columns = Callable[[int, int], tuple[Array, Array]]
 
 # A tame draw is at most the rows in a bucket over the first number, or the second.
 _ROWS_PER_LIMIT, _LEAST_LIMIT = 8, 20.0
+# Each block makes a sketch. Beyond the cache that costs so much that blocks are longer.
+_LARGE_SKETCH = 2**22
 # A thin embedding reads runs of this many rows, which any layout stores close together.
 THINNING, _RUN = 16, 32
 
@@ -81,6 +83,8 @@ def _tame_columns(
 
 def _embed(rows: Rows, columns: Columns, p: float, size: int, dense: bool) -> Matrix:
     entries = 2 * size * rows.width if dense else 2**24
+    if dense and entries > _LARGE_SKETCH:
+        entries *= 4
     visit = partial(_embed_block, columns, p, size, dense)
     parts = rows.run(Pass("embed", visit, _add_parts, least_entries=entries))
     sketch = stack_columns(parts)
