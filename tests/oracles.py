@@ -20,8 +20,8 @@ def objective(loss, residual, weight=None, coef=0.0, alpha=0.0):
     weight = np.ones(len(residual)) if weight is None else weight
     if isinstance(loss, tuple):
         pinball = np.maximum(loss[1] * residual, (loss[1] - 1) * residual)
-        return weight @ pinball / weight.sum() + alpha * np.abs(coef).sum()
-    penalty = alpha * weight.sum() * (np.abs(coef) ** loss).sum()
+        return weight @ pinball / weight.sum() + np.sum(alpha * np.abs(coef))
+    penalty = weight.sum() * np.sum(alpha * np.abs(coef) ** loss)
     return (weight @ np.abs(residual) ** loss + penalty) ** (1 / loss)
 
 
@@ -32,11 +32,12 @@ def optimum(loss, X, y, weight=None, alpha=0.0, intercept=True):
     weight = np.ones(len(y)) if weight is None else np.asarray(weight, dtype=float)
     A = np.c_[np.ones(len(y)), X] if intercept else X
     rows, targets, weights = A, y, weight
-    if alpha:
+    if np.any(alpha):
+        strength = np.broadcast_to(alpha, X.shape[1]) * weight.sum()
         eye = np.eye(A.shape[1])[int(intercept) :]
         extra = np.r_[eye, -eye] if isinstance(loss, tuple) else eye
         rows, targets = np.r_[A, extra], np.r_[y, np.zeros(len(extra))]
-        weights = np.r_[weight, np.full(len(extra), alpha * weight.sum())]
+        weights = np.r_[weight, np.resize(strength, len(extra))]
     if isinstance(loss, tuple) or loss == 1:
         coef = _highs(rows, targets, weights, loss[1] if loss != 1 else 0.5)
     else:

@@ -18,7 +18,8 @@ from .._rows.matrix import Array, Matrix, absolute_sums, column_sums, compressed
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 
-_RELAXATION_STEPS, _MAX_ROUNDS = 3, 10
+# The relaxation swings from step to step, and ranks better after an even number.
+_RELAXATION_STEPS, _MAX_ROUNDS = 6, 10
 # The search ends when the undecided columns are at most so many, or this share of those
 # that are ruled out.
 _FEW, _FEW_SHARE = 50, 0.05

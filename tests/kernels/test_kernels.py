@@ -109,6 +109,40 @@ def test_rows_and_their_gram_matrices(kernels, drawn):
 
 
 @every_version
+@seeded
+@given(matrices(), st.sampled_from(STORAGES[-4:]), st.booleans())
+def test_gram_matrices_with_groups(kernels, drawn, storage, intercept):
+    _, R, rng = drawn
+    R, n_rows = R.astype(np.float32).astype(float), len(R)
+    G = np.eye(5)[rng.integers(0, 5, n_rows), :4] * rng.integers(-3, 4, (n_rows, 1))
+    order = rng.permutation(4 + R.shape[1])
+    matrix = storage(np.c_[G, R][:, order])
+    place = np.where(order < 4, -1 - order, order - 4 + intercept)
+    rows = np.flatnonzero(rng.random(n_rows) < 0.6)
+    assert_array_equal(
+        sp.csr_array(kernels.prepend_ones(matrix), (n_rows, len(order) + 1)).toarray(),
+        np.c_[np.ones(n_rows), matrix.toarray()],
+    )
+    if intercept:
+        place, R = np.r_[0, place], np.c_[np.ones(n_rows), R]
+    G, R, weight = G[rows], R[rows], rng.random(len(rows))
+    wanted = [weight @ G**2, G.T * weight @ R, R.T * weight @ R]
+    arguments = matrix, place, weight, rows, intercept
+    diagonal, *arrays = kernels.group_sums(*arguments)
+    cross = sp.csr_array(tuple(arrays), wanted[1].shape).toarray()
+    assert_same([diagonal, cross, kernels.other_gram(*arguments)], wanted)
+    assert_same(kernels.narrow_arrow(*arguments), wanted)
+
+
+@every_version
+def test_groups_that_share_a_row_are_refused(kernels):
+    matrix, place = sp.csr_array(np.ones((2, 3))), np.array([-1, 0, -2])
+    for kernel in (kernels.group_sums, kernels.narrow_arrow):
+        with pytest.raises(ValueError, match="share"):
+            kernel(matrix, place, np.ones(2), None, False)
+
+
+@every_version
 @pytest.mark.parametrize("storage", [*STORAGES[:2], STORAGES[6], STORAGES[7]])
 def test_accurate_products_against_fractions(kernels, storage, rng):
     X = rng.uniform(1990, 2020, (20, 1)) ** np.arange(1, 6)
