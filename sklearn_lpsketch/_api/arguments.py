@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._driver.plan import Sampling
+from .._rows.matrix import Array
 
 
 def real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
@@ -54,6 +55,28 @@ def accuracy(name: str, value: Any, high: float = 1.0) -> float:
     return max(real(name, value, 0, high, "()"), 1e-30)
 
 
+def penalties(name: str, value: Any) -> Array:
+    """Return a copy of a non-empty list of finite numbers that are not negative."""
+    array = np.asarray(value if np.ndim(value) == 1 else ())
+    if (
+        array.dtype.kind in "iuf"
+        and len(array)
+        and np.isfinite(array).all()
+        and array.min() >= 0
+    ):
+        return array.astype(np.float64)
+    raise ValueError(
+        f"{name} must be a 1-D list of finite, non-negative numbers, got {value!r}."
+    )
+
+
+def alpha(value: Any) -> Array | float:
+    """Return one penalty, or one for each column."""
+    if np.iterable(value) and not isinstance(value, str):
+        return penalties("alpha, unless it is one number,", value)
+    return real("alpha", value, 0, np.inf, "[)")
+
+
 def norm_order(p: Any) -> float:
     return real("p", p, 1, 2)
 
@@ -64,6 +87,10 @@ def jobs(n_jobs: Any) -> int | None:
     if isinstance(n_jobs, Integral) and n_jobs != 0:
         return int(n_jobs)
     raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
+
+
+def verbosity(verbose: Any) -> int:
+    return int(verbose) if isinstance(verbose, bool) else integer("verbose", verbose, 0)
 
 
 def seed(random_state: Any) -> int:

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._driver import sizes
 from .._driver.model import Model
 from .._driver.plan import Plan
-from .._driver.regression import fit_linear_models
+from .._driver.routes import fit_linear_models
 from .._driver.streaming import Reservoir, absorb, fit_reservoir
 from .._rows.matrix import Array
 from .._rows.rows import in_any_order, open_rows
@@ -53,7 +53,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
     """Arguments, fitted attributes and methods that do not depend on the loss."""
 
     eps: float
-    alpha: float
+    alpha: Any
+    warm_start: bool
     fit_intercept: bool
     certify: bool
     sample_size: int | str
@@ -103,6 +104,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             inputs = self._read(
                 X, y, sample_weight, reset=True, embeds_y=not plan.certify
             )
+            plan = replace(plan, start=self._start(inputs, plan))
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 model = in_any_order(rows, partial(fit_linear_models, plan=plan))
             if plan.certify and not model.is_proved.all():
@@ -189,8 +191,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         if not (certify or eps):
             raise ValueError("eps=0 needs certify=True: a sample alone cannot be exact.")
         arguments.jobs(self.n_jobs)
-        if not isinstance(self.verbose, bool):
-            arguments.integer("verbose", self.verbose, 0)
+        arguments.verbosity(self.verbose)
         how = arguments.sampling(
             losses[0].p,
             self.conditioning,
@@ -200,14 +201,23 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         return Plan(
             losses=losses,
             eps=eps,
-            alpha=self._loss_factor
-            * arguments.real("alpha", self.alpha, 0, np.inf, "[)"),
+            alpha=self._loss_factor * arguments.alpha(self.alpha),
             fit_intercept=arguments.flag("fit_intercept", self.fit_intercept),
             certify=certify,
             sample_size=arguments.size("sample_size", self.sample_size),
             max_passes=arguments.integer("max_iter", self.max_iter),
             sampling=how if seed is None else replace(how, seed=seed),
         )
+
+    def _start(self, inputs: Inputs, plan: Plan) -> Array | None:
+        """Return the last fit's coefficients, if they are wanted and fit the shape."""
+        if not (arguments.flag("warm_start", self.warm_start) and hasattr(self, "coef_")):
+            return None
+        coef, storage = np.atleast_2d(self.coef_), inputs.storage
+        if coef.shape != (storage.n_targets * len(plan.losses), storage.shape[1]):
+            return None
+        start = np.column_stack([np.broadcast_to(self.intercept_, len(coef)), coef])
+        return start[:, not plan.fit_intercept :] if np.isfinite(start).all() else None
 
     def _read(
         self, X: Any, y: Any, sample_weight: Any, *, reset: bool, embeds_y: bool
@@ -217,6 +227,11 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
                 sizes.require_width(width, n_targets)
             sizes.require_sparse_width(width)
             check_features(self, X, width, reset=reset)
+            if np.ndim(self.alpha) and len(self.alpha) != width:
+                raise ValueError(
+                    f"alpha has {len(self.alpha):,} values, but X has {width:,} columns. "
+                    "Give one number, or one for each column."
+                )
             if self._has_several_losses() and n_targets > 1:
                 raise ValueError(
                     "A list of quantiles needs a 1-D y. Fit one model for each target."

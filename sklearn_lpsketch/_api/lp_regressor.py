@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._solvers.loss import Loss
 from . import arguments
 from .linear import SketchedLinearModel
@@ -22,9 +24,10 @@ class SketchedLpRegressor(SketchedLinearModel):
         `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
         (``gap_ <= 1e-9``). At 0.01 or below, each coefficient is also estimated to be
         within a standard error of the exact one.
-    alpha : float, default=0.0
-        Strength of the penalty on `coef_`. The intercept is never penalised. With an
-        ℓ1 penalty the fit is exact whatever `eps` is, so that its zeros are.
+    alpha : float or array-like of shape (n_features,), default=0.0
+        Strength of the penalty on `coef_`, or on each of its entries: 0 leaves a column
+        unpenalised, as the intercept always is. With an ℓ1 penalty (a lasso) the fit is
+        exact whatever `eps` is, so that its zeros are.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     certify : bool, default=True
@@ -44,6 +47,8 @@ class SketchedLpRegressor(SketchedLinearModel):
         1 prints the kernels in use, and each pass with its time and the gap so far.
     random_state : int, RandomState or Generator, default=None
         An integer gives the same result, to rounding, for any `n_jobs`.
+    warm_start : bool, default=False
+        Whether `fit` starts from the last fit's coefficients. That changes only the time.
 
     Attributes
     ----------
@@ -92,7 +97,7 @@ class SketchedLpRegressor(SketchedLinearModel):
         p: float = 1.0,
         *,
         eps: float = 0.01,
-        alpha: float = 0.0,
+        alpha: ArrayLike = 0.0,
         fit_intercept: bool = True,
         certify: bool = True,
         sample_size: int | str = "auto",
@@ -102,6 +107,7 @@ class SketchedLpRegressor(SketchedLinearModel):
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        warm_start: bool = False,
     ) -> None:
         self.p = p
         self.eps = eps
@@ -115,6 +121,7 @@ class SketchedLpRegressor(SketchedLinearModel):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
+        self.warm_start = warm_start
 
     def _losses(self) -> tuple[Loss, ...]:
         return (Loss(arguments.norm_order(self.p)),)

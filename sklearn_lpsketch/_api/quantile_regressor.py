@@ -34,9 +34,10 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
         (``gap_ <= 1e-9``). At 0.01 or below, each coefficient is also estimated to be
         within a standard error of the exact one.
-    alpha : float, default=0.0
-        Strength of the penalty on `coef_`. The intercept is never penalised. With an
-        ℓ1 penalty the fit is exact whatever `eps` is, so that its zeros are.
+    alpha : float or array-like of shape (n_features,), default=0.0
+        Strength of the penalty on `coef_`, or on each of its entries: 0 leaves a column
+        unpenalised, as the intercept always is. With an ℓ1 penalty (a lasso) the fit is
+        exact whatever `eps` is, so that its zeros are.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     certify : bool, default=True
@@ -56,6 +57,8 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         1 prints the kernels in use, and each pass with its time and the gap so far.
     random_state : int, RandomState or Generator, default=None
         An integer gives the same result, to rounding, for any `n_jobs`.
+    warm_start : bool, default=False
+        Whether `fit` starts from the last fit's coefficients. That changes only the time.
 
     Attributes
     ----------
@@ -106,7 +109,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         quantile: ArrayLike = 0.5,
         *,
         eps: float = 0.01,
-        alpha: float = 0.0,
+        alpha: ArrayLike = 0.0,
         fit_intercept: bool = True,
         certify: bool = True,
         sample_size: int | str = "auto",
@@ -116,6 +119,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        warm_start: bool = False,
     ) -> None:
         self.quantile = quantile
         self.eps = eps
@@ -129,6 +133,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
+        self.warm_start = warm_start
 
     def predict(self, X: Any, *, rearrange: bool = True) -> Any:
         """Predict the quantiles.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from .._driver.plan import Plan, Sampling
-from .._driver.regression import fit_linear_models
+from .._driver.routes import fit_linear_models
 from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.matrix import Array

@@ -38,4 +38,4 @@ def sparse_subspace(data: Overview, norms: Array, plan: Plan) -> Subspace:
     sample = sample_rows(
         rows, data.probe, projection, plan.p, size, how.seed_for("embedding")
     )
-    return subspace_of(data, sample, plan.p, plan.alpha)
+    return subspace_of(data, sample, plan.p, plan.penalised)

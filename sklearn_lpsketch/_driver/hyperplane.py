@@ -19,7 +19,7 @@ from .._rows.passes import Pass
 from .._rows.rows import Rows
 from . import sizes
 from .plan import Plan
-from .regression import fit_linear_models
+from .routes import fit_linear_models
 from .sampling import sample_subspace
 
 

@@ -10,7 +10,6 @@ from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
 from .._search.task import Task
 from .plan import Plan
-from .subspace import Subspace
 
 # Terms this many times the mean residual leave too few digits for an exact fit.
 _LARGE_TERMS = 1e5
@@ -54,28 +53,28 @@ class Model:
 
 @dataclass(frozen=True)
 class Fit:
-    """Finished tasks, their coordinates, and some rows from which they started."""
+    """Finished tasks, the data's rank, and some rows from which they started."""
 
     tasks: Sequence[Task]
-    subspace: Subspace
+    rank: int
     sample: Block
     sample_size: int
 
 
 def make_model(fit: Fit, plan: Plan) -> Model:
     """Return the tasks' incumbents as a model."""
-    tasks, subspace, sample = fit.tasks, fit.subspace, fit.sample
+    tasks, sample, basis = fit.tasks, fit.sample, fit.tasks[0].regression.basis
     data = tasks[0].regression.data
     frame, total_weight = (
         data.rows.frame,
         data.total_weight * data.rows.frame.weight_scale,
     )
     results, ties = [], []
-    is_imprecise, needs_accuracy = np.zeros(len(subspace.column_size), bool), False
+    is_imprecise, needs_accuracy = np.zeros(basis.width, bool), False
     for task in tasks:
         assert task.incumbent is not None
         result = task.proof.result(task.incumbent, plan.certify)
-        terms = np.abs(result.coef) * subspace.column_size
+        terms = np.abs(result.coef) * task.column_size
         spread = data.spread[task.target] * frame.y_units(task.target)[1]
         rounding, visible = MACHINE_EPS * terms.sum(), _VISIBLE_ROUNDING * spread
         needs_accuracy |= bool(rounding > visible)
@@ -83,7 +82,7 @@ def make_model(fit: Fit, plan: Plan) -> Model:
             is_imprecise |= terms > _LARGE_TERMS * result.objective / total_weight ** (
                 1 / plan.p
             )
-            is_imprecise |= subspace.basis.mixed[:, subspace.basis.is_faint].any(axis=1)
+            is_imprecise |= basis.mixed[:, basis.is_faint].any(axis=1)
         values = (
             _tied_values(sample.stored_y[:, task.target]) if plan.p == 1 else np.zeros(0)
         )
@@ -95,7 +94,7 @@ def make_model(fit: Fit, plan: Plan) -> Model:
         plan.fit_intercept,
         np.array([r.gap <= t.proof.eps for r, t in zip(results, tasks, strict=True)]),
         total_weight,
-        subspace.rank,
+        fit.rank,
         fit.sample_size,
         max(task.n_passes for task in tasks),
         np.flatnonzero(is_imprecise),

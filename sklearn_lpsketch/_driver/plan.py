@@ -26,6 +26,17 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Penalised:
+    """What the choice of coordinates must know of a penalty."""
+
+    alpha: Array | float = 0.0
+    needs_rank: bool = True
+
+
+UNPENALISED = Penalised()
+
+
+@dataclass(frozen=True)
 class Plan:
     """Every target is fitted with every loss; the losses share one p."""
 
@@ -37,11 +48,18 @@ class Plan:
     sample_size: int | None
     max_passes: int
     sampling: Sampling
+    needs_rank: bool = True  # a penalised fit can do without it
     passes_made: int = 0  # by a route that was given up
+    # Coefficients to start from: a row for each task, with any intercept first.
+    start: Array | None = None
 
     @property
     def p(self) -> float:
         return self.losses[0].p
+
+    @property
+    def penalised(self) -> Penalised:
+        return Penalised(self.alpha, self.needs_rank)
 
     @property
     def least_side(self) -> float:

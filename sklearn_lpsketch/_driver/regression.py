@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._rows.matrix import Array
-from .._rows.overview import Overview, standardise
-from .._rows.rows import Rows
-from .._rows.threads import BLAS, THREADED_BLAS_WIDTH, THREADED_FACTOR_WIDTH
+from .._rows.overview import Overview
+from .._rows.rows import own_threads_only
 from .._search.least_squares import normal_equations, refine_least_squares
 from .._search.quantile import refine_quantile
 from .._search.refinement import (
@@ -24,20 +23,13 @@ from .._sketch.sampling import Sample
 from . import sizes, wide
 from .faint import without_idle_directions
 from .fixed_effects import sparse_subspace, with_disjoint_columns
-from .model import Fit, Model, make_model
+from .model import Fit
 from .plan import Plan
 from .sampling import condition_rows, draw_sample, sample_subspace
 from .shortcut import sample_from_thin_sketch
 from .sketch_and_solve import sketch_and_solve
 from .subspace import Subspace, gather_whole, sketch_subspace, subspace_of
-from .tasks import fit_nothing, set_up, solve_tasks
-
-
-@np.errstate(all="ignore")  # an overflow shows in the result, which is checked
-def fit_linear_models(rows: Rows, plan: Plan) -> Model:
-    """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
-    data = standardise(rows.reframe(intercept=plan.fit_intercept))
-    return make_model(fit_all_columns(data, plan), plan)
+from .tasks import finished_warmly, fit_nothing, set_up, solve_tasks
 
 
 def fit_all_columns(data: Overview, plan: Plan) -> Fit:
@@ -45,10 +37,8 @@ def fit_all_columns(data: Overview, plan: Plan) -> Fit:
     width, norms = data.rows.storage.shape[1], None
     if plan.certify and sizes.are_many_and_sparse(data.probe.stored_X):
         data, norms = with_disjoint_columns(data, plan.p)
-    sizes.require_dense_width(data.rows.dense_width, width)
-    if width < THREADED_BLAS_WIDTH or data.rows.dense_width >= THREADED_FACTOR_WIDTH:
-        return _fit(data, norms, plan)
-    with BLAS.single_threaded():
+    sizes.require_dense_width(data.rows.dense_width, width, is_lasso=not plan.needs_rank)
+    with own_threads_only(data.rows, data.rows.dense_width):
         return _fit(data, norms, plan)
 
 
@@ -67,7 +57,7 @@ def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
     sample: Sample | None = None
     if size >= len(rows):
         sample = gather_whole(data.rows)
-        subspace = subspace_of(data, sample, plan.p, plan.alpha)
+        subspace = subspace_of(data, sample, plan.p, plan.penalised)
         # Nothing will be sampled, so this copy of the rows can go.
         subspace = replace(subspace, sketch=np.zeros((0, subspace.basis.rank)))
     elif norms is not None:
@@ -76,7 +66,7 @@ def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
         plan = replace(plan, sampling=replace(plan.sampling, is_tamed=True))
         found = sample_from_thin_sketch(data, size, plan)
         subspace, sample = found or (
-            sketch_subspace(data, plan.sampling, None, plan.alpha),
+            sketch_subspace(data, plan.sampling, None, plan.penalised),
             None,
         )
     elif plan.p == 2:
@@ -84,10 +74,10 @@ def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
     else:  # the paper's Algorithm 1, which samples for the span of [X y]
         sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
         sample = sample.seen_through(data.rows.frame)
-        subspace = subspace_of(data, sample, plan.p, plan.alpha)
+        subspace = subspace_of(data, sample, plan.p, plan.penalised)
     if not subspace.basis.rank:
         tasks = fit_nothing(data, subspace, plan)
-        return Fit(tasks, subspace, data.probe, len(rows))
+        return Fit(tasks, subspace.rank, data.probe, len(rows))
 
     def fit_within(subspace: Subspace) -> tuple[list[Task], Sample]:
         if sample is not None and (size >= len(rows) or not plan.certify):
@@ -98,7 +88,7 @@ def _fit(data: Overview, norms: Array | None, plan: Plan) -> Fit:
     if subspace.basis.is_faint.any():
         without_idle_directions(tasks, subspace, lambda smaller: fit_within(smaller)[0])
     n_used = len(rows) if plan.p == 2 and plan.certify else len(used.block)
-    return Fit(tasks, subspace, used.block, n_used)
+    return Fit(tasks, subspace.rank, used.block, n_used)
 
 
 def _automatic_size(data: Overview, plan: Plan) -> int:
@@ -128,6 +118,8 @@ def _sample_and_refine(
         sample = draw_sample(regression.data, subspace, ellipsoid, size, plan.sampling)
     rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
     width = rows.design.width
+    if finished_warmly(tasks, sample, rows, plan):
+        return tasks, sample
     if plan.p == 2:
         factor, coefs = normal_equations(regression, rows)
         searches = [refine_least_squares(t, rows, coefs[t.target], factor) for t in tasks]
@@ -155,6 +147,8 @@ def _solve_sample(
     """Solve a sample exactly. A certificate needs it to be all the rows."""
     regression, tasks = set_up(data, subspace, plan)
     rows = WorkingSet.of(regression, sample.block, sample.inverse_probability)
+    if finished_warmly(tasks, sample, rows, plan):
+        return tasks, sample
     solutions = solve_tasks(tasks, rows, exact_accuracy(plan.p), plan)
     finish = certify_whole if plan.certify else evaluate_only
     pairs = zip(tasks, solutions, strict=True)

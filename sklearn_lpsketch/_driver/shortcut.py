@@ -32,7 +32,7 @@ def sample_from_thin_sketch(
     sketch = embed_thinly(rows, plan.p, n_buckets, how.seed_for("embedding"))
     if not np.isfinite(sketch).all() or not find_plain_basis(sketch):
         return None
-    subspace = find_subspace(data, lambda _: sketch, plan.p, plan.alpha)
+    subspace = find_subspace(data, lambda _: sketch, plan.p, plan.penalised)
     working = data.reframe(basis=subspace.basis)
     try:
         sample = draw_sample(

@@ -183,8 +183,14 @@ def require_sparse_width(width: int) -> None:
         )
 
 
-def require_dense_width(dense_width: int, width: int) -> None:
+def require_dense_width(dense_width: int, width: int, is_lasso: bool) -> None:
     """Refuse too many columns beside those that were eliminated."""
+    if is_lasso and dense_width > MAX_COLUMNS:
+        raise ValueError(
+            f"The lasso needs {width:,} columns at once, and the limit is "
+            f"{MAX_COLUMNS:,}, because memory grows with their square. Raise alpha, or "
+            "penalise more of the columns."
+        )
     if dense_width == width:
         require_width(width)
     if dense_width > MAX_COLUMNS:

@@ -38,10 +38,10 @@ def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Fit:
             embed(rows, 2.0, size, seed, dense=dense) if rows.frame.basis else plain
         ),
         2.0,
-        plan.alpha,
+        plan.penalised,
     )
     if not subspace.basis.rank:
-        return Fit(fit_nothing(data, subspace, plan), subspace, data.probe, size)
+        return Fit(fit_nothing(data, subspace, plan), subspace.rank, data.probe, size)
     regression, tasks = set_up(data, subspace, plan)
     design, probe = Design(subspace.sketch), WorkingSet.of(regression, data.probe)
     n_penalty_rows = regression.n_penalty_rows
@@ -57,4 +57,4 @@ def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Fit:
         )
 
     regression.rows.run_together([fit(task) for task in tasks])
-    return Fit(tasks, subspace, data.probe, size)
+    return Fit(tasks, subspace.rank, data.probe, size)

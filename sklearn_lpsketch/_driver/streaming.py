@@ -17,7 +17,7 @@ from .._sketch.sampling import Sample
 from . import sizes
 from .model import Model
 from .plan import Plan
-from .regression import fit_linear_models
+from .routes import fit_linear_models
 from .sampling import sample_subspace
 from .subspace import gather_whole, subspace_of
 

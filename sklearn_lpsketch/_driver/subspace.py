@@ -28,7 +28,7 @@ from .._sketch.embedding import embed, embed_tamely
 from .._sketch.null_space import propose_null_space
 from .._sketch.sampling import Sample
 from . import sizes
-from .plan import Sampling
+from .plan import UNPENALISED, Penalised, Sampling
 
 # Each embedding in a better basis resolves ten more digits of cancellation.
 _MAX_REEMBEDDINGS = 2
@@ -51,13 +51,16 @@ class Subspace:
 
 
 def sketch_subspace(
-    data: Overview, how: Sampling, size: int | None = None, alpha: Array | float = 0.0
+    data: Overview,
+    how: Sampling,
+    size: int | None = None,
+    penalised: Penalised = UNPENALISED,
 ) -> Subspace:
     """Find the subspace from a sparse embedding."""
     embedding = embed_tamely if how.is_tamed else embed
     size = size or sizes.sketch_size(data.rows.width)
     embedder = partial(embedding, p=how.p, size=size, seed=how.seed_for("embedding"))
-    return find_subspace(data, embedder, how.p, alpha)
+    return find_subspace(data, embedder, how.p, penalised)
 
 
 def gather_whole(rows: Rows) -> Sample:
@@ -68,14 +71,14 @@ def gather_whole(rows: Rows) -> Sample:
 
 
 def subspace_of(
-    data: Overview, sample: Sample, p: float, alpha: Array | float = 0.0
+    data: Overview, sample: Sample, p: float, penalised: Penalised = UNPENALISED
 ) -> Subspace:
     """Find the subspace from a sample, which is tried first in the rank check."""
     return find_subspace(
         data,
         lambda rows: sample.seen_through(rows.frame).embedded(p),
         p,
-        alpha,
+        penalised,
         sample.block,
     )
 
@@ -84,7 +87,7 @@ def find_subspace(
     data: Overview,
     embedder: Embedder,
     p: float,
-    alpha: Array | float,
+    penalised: Penalised,
     known: Block | None = None,
 ) -> Subspace:
     """Return the subspace. Its rank does not depend on the embedding's draws.
@@ -93,7 +96,13 @@ def find_subspace(
     the rank is decided on the data's own rows, starting from the `known` ones.
     """
     rows, sketch = data.rows, embedder(data.rows)
-    disjoint = rows.frame.disjoint_columns()
+    disjoint, alpha = rows.frame.disjoint_columns(), penalised.alpha
+    if (
+        np.any(alpha)
+        and not penalised.needs_rank
+        and (plain := _plain(data, sketch, p, alpha))
+    ):
+        return plain
     basis, squares = find_plain_basis(sketch, disjoint, rows.crew) or (None, None)
     if basis is None and disjoint is None:  # among very many columns, many may be null
         basis = find_basis(sketch)
@@ -140,6 +149,19 @@ def find_subspace(
     return Subspace(
         basis, null, rank, working, None if penalty else squares, size, penalty
     )
+
+
+def _plain(
+    data: Overview, sketch: Matrix, p: float, alpha: Array | float
+) -> Subspace | None:
+    """Return the subspace, with no rank, if the penalty separates the columns."""
+    rows, null = data.rows, NullSpace.empty(data.rows.width)
+    size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
+    penalty = Penalty.of(data, alpha, p, size)
+    sketch = stack_rows([sketch, penalty.weighted_rows(null, p)])
+    if not (found := find_plain_basis(sketch, rows.frame.disjoint_columns(), rows.crew)):
+        return None
+    return Subspace(found[0], null, -1, found[0].apply(sketch), found[1], size, penalty)
 
 
 def _unpenalised(rows: Rows, alpha: Array | float) -> Array | None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,17 @@ from .._rows.matrix import Array
 from .._rows.overview import Overview
 from .._rows.passes import Search
 from .._search.task import Task
+from .._search.warm import n_solved_rows, refine_from, working_coef
 from .._search.working_set import WorkingSet
+from .._sketch.sampling import Sample
 from .._solvers.interior_point import Accuracy
 from .._solvers.problem import Solution
 from .._solvers.reduced import solve
 from .plan import Plan
 from .subspace import Subspace
+
+# A warm start solves on the rows near it if all are this many times as many, and not few.
+_WORTH_NARROWING, _FEW_ROWS = 1.6, 2_000
 
 
 def set_up(
@@ -42,15 +48,46 @@ def set_up(
     ]
 
 
+def warm_starts(tasks: Sequence[Task], plan: Plan) -> list[Any]:
+    """Return each task's start in working coordinates, or nothing."""
+    if plan.start is None:
+        return []
+    starts = list(map(working_coef, tasks, plan.start))
+    return [] if any(start is None for start in starts) else starts
+
+
+def finished_warmly(
+    tasks: Sequence[Task], sample: Sample, rows: WorkingSet, plan: Plan
+) -> bool:
+    """Try to finish on the rows near a warm start, where those are a minority."""
+    data, starts = rows.regression.rows, warm_starts(tasks, plan)
+    if not (starts and plan.p == 1 and plan.certify and data.frame.disjoint is None):
+        return False
+    if len(data) < max(
+        _WORTH_NARROWING * n_solved_rows(len(data), data.width), _FEW_ROWS
+    ):
+        return False
+    searches = [
+        refine_from(t, sample, rows, z) for t, z in zip(tasks, starts, strict=True)
+    ]
+    if all(data.run_together(searches)):
+        return True
+    for task in tasks:
+        task.dither = 0.0
+    return False
+
+
 def solve_tasks(
     tasks: Sequence[Task], rows: WorkingSet, accuracy: Accuracy, plan: Plan
 ) -> list[Solution]:
     """Solve each task on a sample, every quantile starting from its inner neighbour."""
+    starts = warm_starts(tasks, plan) or [None] * len(tasks)
     if len(tasks) == 1:
-        return [solve(tasks[0].sampled_problem(rows), accuracy)]
+        return [solve(tasks[0].sampled_problem(rows), accuracy, starts[0])]
     solutions: dict[int, Solution] = {}
 
     def solve_task(number: int, near: Array | None = None) -> None:
+        near = near if starts[number] is None else starts[number]
         solutions[number] = solve(tasks[number].sampled_problem(rows), accuracy, near)
 
     def solve_outwards(chain: Array) -> None:

@@ -19,7 +19,7 @@ from .model import Fit
 from .plan import Plan
 from .sampling import draw_sample
 from .subspace import find_subspace
-from .tasks import set_up
+from .tasks import set_up, warm_starts
 
 # After this many passes, or half of those allowed, the preconditioner is taken not to
 # suit the data, as happens where a few rows are far longer than the rest.
@@ -47,7 +47,7 @@ def fit_by_gradients(data: Overview, plan: Plan) -> tuple[Fit | None, int]:
         data,
         lambda rows: embed(rows, 2.0, size, seed) if rows.frame.basis else plain,
         2.0,
-        0.0,
+        plan.penalised,
     )
     if not subspace.rank or subspace.basis.is_faint.any():
         return None, 0
@@ -67,9 +67,12 @@ def fit_by_gradients(data: Overview, plan: Plan) -> tuple[Fit | None, int]:
     targets = np.concatenate(
         [targets, np.zeros((sketch.n_rows - size, targets.shape[1]))]
     )
-    starts = factor.solve(sketch.transposed_dot(targets)).T
+    least_squares = factor.solve(sketch.transposed_dot(targets)).T
+    starts = warm_starts(tasks, plan) or [least_squares[task.target] for task in tasks]
     refine = refine_by_gradients if plan.p == 1 else refine_smooth_by_gradients
-    searches = [refine(t, held, preconditioner, starts[t.target]) for t in tasks]
+    searches = [
+        refine(t, held, preconditioner, z) for t, z in zip(tasks, starts, strict=True)
+    ]
     is_done = all(regression.rows.run_together(searches))
-    fit = Fit(tasks, subspace, sample.block, len(sample.block))
+    fit = Fit(tasks, subspace.rank, sample.block, len(sample.block))
     return fit if is_done else None, max(task.n_passes for task in tasks)

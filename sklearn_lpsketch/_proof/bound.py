@@ -19,7 +19,7 @@ from .evaluation import Sums
 # The bound is lowered by this share of the objective, for the rounding of long sums.
 _SUM_ROUNDING = 1e-13
 # An entry of g is taken to be uncertain by this times the root of its terms' squares.
-_PULL_ROUNDING = 4 * MACHINE_EPS
+PULL_ROUNDING = 4 * MACHINE_EPS
 # A Gram matrix with unit diagonal is trusted if its inverse has a trace below this. Its
 # rounding then changes a norm by far less than the factor allowed for it.
 _LARGEST_INVERSE, _NORM_ALLOWANCE = 1e12, 1.5
@@ -31,8 +31,8 @@ _NEGLIGIBLE = 1e-3
 
 def lower_bound(
     held: Problem, loss: Loss, sums: Sums, dual: Array, objective: float, eps: float
-) -> float:
-    """Return a number that no coefficients' objective is below.
+) -> tuple[float, float]:
+    """Return a number that no coefficients' objective is below, and the size of g.
 
     `held` has the held rows and the penalty's, with their residuals as its y and the
     other rows' part of g as its pull. `objective` is at least the optimum. A
@@ -43,15 +43,15 @@ def lower_bound(
     value = sums.dual_value + weight @ (dual * residual - held.loss.conjugate(dual))
     value -= 2 * sums.rounding + _SUM_ROUNDING * objective
     if not design.width:
-        return float(value)
+        return float(value), 0.0
 
     # The pass counted the held rows' terms, but with their slopes in place of `dual`.
     is_larger = np.abs(dual) > 2 * np.abs(held.loss.slope(residual))
     is_larger[len(dual) - held.n_penalty_rows :] = True
     squares = sums.pull_squares + design.column_squares((weight * dual * is_larger) ** 2)
-    g, error = held.infeasibility(dual), _PULL_ROUNDING * np.sqrt(squares)
+    g, error = held.infeasibility(dual), PULL_ROUNDING * np.sqrt(squares)
 
-    correction = np.inf
+    correction = size = np.inf
     if loss.p == 1:
         # With s = w * slack, the change v = -s * slack * (A @ inv(H) @ g) cancels g. It
         # has norm(v / slack) = size, so if that is at most 1 no dual passes its limit.
@@ -65,9 +65,10 @@ def lower_bound(
         # inequality. So has the held rows' part of that vector in the 2-norm, as p <= 2,
         # and Cauchy-Schwarz bounds g @ z.
         distance = 2 * loss.norm(objective / loss.least_side)
-        size = _inverse_norm(design, weight ** (1 / loss.p), g, error)
-        correction = min(distance * size, correction)
-    return float(value - correction)
+        other = _inverse_norm(design, weight ** (1 / loss.p), g, error)
+        if distance * other < correction:
+            correction, size = distance * other, other
+    return float(value - correction), size
 
 
 def _inverse_norm(design: Design, scale: Array, g: Array, error: Array) -> float:

@@ -48,6 +48,8 @@ class Sums(NamedTuple):
     rounding: float  # how much the residuals' rounding may add to a dual value
     pull: Array  # A.T @ (w * u) over the rows not held
     pull_squares: Array  # for each column, the sum of its terms' squares
+    stored_pull: Array  # the same two for the columns of [1, X], without the basis
+    stored_squares: Array
     held: tuple[Block, ...]
     held_residual: tuple[Array, ...]
     violators: Selection
@@ -109,6 +111,8 @@ class _Visit(KernelVisit[Sums]):
             rounding,
             block.lower(pull),
             block.lower(np.sqrt(squares)) ** 2,
+            pull,
+            squares,
             (held,),
             (held_residual,),
             Selection.of(

@@ -11,6 +11,7 @@ from .._solvers.loss import Loss
 from .._solvers.problem import Problem
 from .bound import lower_bound
 from .evaluation import NO_DUALS, Duals, Sums, evaluation_pass
+from .left_out import column_pulls
 from .regression import Regression
 
 # The gap that `eps=0` promises.
@@ -26,6 +27,7 @@ class Evaluation:
     coef: Array
     objective: float
     sums: Sums
+    duals: Duals
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,12 @@ class Proof:
         objective, penalty = sums.loss, self.regression.penalty
         if penalty is not None:
             objective += penalty.value(self._standardised(coef), self.loss.p)
+        if (left_out := self.regression.left_out) is not None:
+            first = int(self.regression.rows.frame.intercept)
+            objective += left_out.value(self._standardised(coef)[first:])
         if not (np.isfinite(objective) and np.isfinite(coef).all()):
             objective = np.inf
-        return Evaluation(coef, objective, sums)
+        return Evaluation(coef, objective, sums, duals)
 
     def certify(self, evaluation: Evaluation, held_duals: Array) -> None:
         """Raise the bound if these duals allow.
@@ -79,9 +84,13 @@ class Proof:
         residual = np.concatenate([*sums.held_residual, penalised])
         loss = self.loss.symmetric_after(len(block), n_penalty_rows)
         held = Problem(design, residual, weight, loss, sums.pull, None, n_penalty_rows)
-        bound = lower_bound(
-            held, self.loss, sums, held_duals, evaluation.objective, self.eps
+        objective = evaluation.objective
+        bound, change = lower_bound(
+            held, self.loss, sums, held_duals, objective, self.eps
         )
+        if regression.left_out is not None:
+            pull, norms = column_pulls(sums, block, held_duals[: len(block)], self.loss)
+            bound -= objective * regression.left_out.cost(pull, norms, change)
         if self._bound < bound < np.inf:
             self._bound = bound
 

@@ -5,7 +5,7 @@ y, for working coefficients z. T is the basis. E is the identity, except that ea
 column is replaced by its null direction, on which the data is taken to be zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +17,7 @@ from .._rows.overview import Overview
 from .._rows.rows import Rows
 from .._solvers.design import Design
 from .._solvers.stored_design import StoredDesign
+from .left_out import LeftOut
 from .rank import NullSpace
 
 # Limits that keep a penalty's rows finite. A weaker penalty leaves every bound true.
@@ -76,14 +77,23 @@ class Penalty:
 
 
 class Regression:
-    """The data in working coordinates, with the penalty if there is one."""
+    """The data in working coordinates, with the penalty if there is one.
+
+    A lasso's basis and penalty may lack the columns that are `left_out`.
+    """
 
     def __init__(
-        self, data: Overview, basis: Basis, null: NullSpace, penalty: Penalty | None
+        self,
+        data: Overview,
+        basis: Basis,
+        null: NullSpace,
+        penalty: Penalty | None,
+        left_out: LeftOut | None = None,
     ) -> None:
         self.data = data.reframe(basis=basis.ignoring(null.dropped))
         self.rows: Rows = self.data.rows
         self.basis, self.null, self.penalty = basis, null, penalty
+        self.left_out = left_out
         self.n_penalty_rows = 0 if penalty is None else len(penalty.columns)
         self._penalty_rows = Design(
             basis.apply(penalty.matrix(null)) if penalty else np.empty((0, basis.rank)),
@@ -102,6 +112,11 @@ class Regression:
             self.is_free = penalty.ignores(null)
         needed = basis.width - np.count_nonzero(self.is_free)
         is_well_formed = (basis.kept[1:] > basis.kept[:-1]).all()
+        if left_out is not None:
+            columns = left_out.columns + int(data.rows.frame.intercept)
+            needed -= len(columns)
+            is_well_formed &= not np.isin(columns, basis.kept).any()
+            is_well_formed &= not basis.mixed[columns].any()
         self.spans_every_direction = bool(basis.rank == needed and is_well_formed)
 
     def design(self, block: Block) -> tuple[Design, Array]:
@@ -110,9 +125,27 @@ class Regression:
         if self.penalty is not None:
             weight = np.concatenate([weight, self.penalty.weight])
         design = StoredDesign(block, self._penalty_rows)
-        return design.formed() if len(
-            block
-        ) * design.width < _SMALL_DESIGN else design, weight
+        if self.left_out is None and len(block) * design.width >= _SMALL_DESIGN:
+            return design, weight
+        return design.formed(), weight
+
+    def among(self, data: Overview, columns: Array, alpha: Array) -> "Regression":
+        """Return the lasso on all of `data`, if this one is on some sorted `columns`."""
+        first, n_columns = int(data.rows.frame.intercept), len(alpha)
+        place = np.concatenate([np.arange(first), columns + first])
+        shape = (first + n_columns, len(place))
+        spread = sp.csc_array(
+            (np.ones(len(place)), place, np.arange(len(place) + 1)), shape
+        )
+        old, null, penalty = self.basis, self.null, self.penalty
+        basis = replace(old, kept=place[old.kept], mixed=spread @ old.mixed)
+        null = NullSpace(place[null.dropped], spread @ null.vectors)
+        penalty = penalty and replace(penalty, columns=place[penalty.columns])
+        if (own := self.rows.frame.disjoint) is not None:
+            data = data.reframe(disjoint=np.isin(np.arange(n_columns), columns[own]))
+        others = np.delete(np.arange(n_columns), columns)
+        left_out = LeftOut(others, alpha[others] * data.total_weight)
+        return Regression(data, basis, null, penalty, left_out)
 
     def penalty_residual(self, coef: Array) -> Array:
         """Return the residuals of the penalty's rows, at coefficients over `y_scale`."""

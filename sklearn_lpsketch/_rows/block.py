@@ -110,7 +110,7 @@ class Block:
             return parts
         mixed = [self.accurate_dot(basis.mixed)] if basis.mixed.size else []
         if basis.is_extreme:
-            scale = np.zeros(basis.width)
+            scale = np.ones(basis.width)  # the others keep their units, for their pulls
             scale[basis.kept] = basis.scale
             whole = stack_columns([as_float64(part) for part in parts])
             parts = [scale_columns(whole, scale[int(self.frame.intercept) :])]

@@ -2,7 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
@@ -181,6 +187,12 @@ def open_rows(
             stack.enter_context(BLAS.single_threaded())
         stack.callback(crew.close)
         yield Rows(storage, Frame(), crew, observer or Observer())
+
+
+def own_threads_only(rows: Rows, factor_width: int) -> AbstractContextManager[None]:
+    """Hold BLAS to one thread, unless factorisations this wide are worth more."""
+    is_held = rows.crew.size > 1 and factor_width < THREADED_FACTOR_WIDTH
+    return BLAS.single_threaded() if is_held else nullcontext()
 
 
 def in_any_order(rows: Rows, work: Callable[[Rows], Result]) -> Result:

@@ -29,14 +29,21 @@ def offer_duals(
     problem = task.problem(rows, evaluation.sums.pull)
     order = np.argsort(rows.block.index, kind="stable")
     order = np.concatenate([order, np.arange(len(order), len(rows))])
-    task.proof.certify(evaluation, dual[order])
+
+    def offer(dual: Array) -> None:
+        before = task.proof.gap(evaluation)
+        task.proof.certify(evaluation, dual[order])
+        if task.certificate is None or task.proof.gap(evaluation) < before:
+            task.certificate = evaluation.duals, dual[order]
+
+    offer(dual)
     for least_room in _LEAST_ROOMS if retry else ():
         if task.proof.gap(evaluation) <= wanted:
             break
         dual = cancel_infeasibility(problem, dual, least_room)
         if not np.isfinite(dual).all():
             break
-        task.proof.certify(evaluation, dual[order])
+        offer(dual)
     task.report(task.gap())
 
 

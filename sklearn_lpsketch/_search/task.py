@@ -38,6 +38,8 @@ class Task:
     # coefficients' last digits choose that mix. Objective and bound are for the true y.
     dither: float = 0.0
     incumbent: Evaluation | None = field(default=None, repr=False)
+    # The duals that gave the bound: the pass's, and the held rows'.
+    certificate: tuple[Duals, Array] | None = field(default=None, repr=False)
 
     @property
     def regression(self) -> Regression:
