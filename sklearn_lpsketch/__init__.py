@@ -12,6 +12,8 @@ from ._api.functions import (
     stable_rvs,
 )
 from ._api.lp_regressor import SketchedLpRegressor
+from ._api.path import QuantilePath, quantile_path
+from ._api.quantile_cv import SketchedQuantileRegressorCV
 from ._api.quantile_regressor import SketchedQuantileRegressor
 from ._api.sampler import LpRowSampler
 
@@ -22,13 +24,16 @@ __all__ = [
     "DenseEmbeddingTransformer",
     "Hyperplane",
     "LpRowSampler",
+    "QuantilePath",
     "SketchedLpRegressor",
     "SketchedQuantileRegressor",
+    "SketchedQuantileRegressorCV",
     "SparseEmbeddingTransformer",
     "best_fit_hyperplane",
     "conditioning_matrix",
     "embedding_distortion",
     "leverage_scores",
     "low_rank_approximation",
+    "quantile_path",
     "stable_rvs",
 ]

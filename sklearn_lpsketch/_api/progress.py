@@ -1,5 +1,6 @@
 """Show a fit's passes: printed lines, and scikit-learn's callbacks where it has them."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -53,18 +54,65 @@ class _Progress(Observer):
 
 
 @contextmanager
-def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observer]:
-    """Observe one call of a method that is decorated `with_callbacks`."""
+def _callback_task(
+    estimator: Any, name: str, n_subtasks: int | None, X: Any, y: Any
+) -> Iterator[Any]:
+    """Give the callbacks' context for a method decorated `with_callbacks`, or None."""
     context = None
     if getattr(estimator, "_skl_callbacks", None):
-        context = estimator._init_callback_context(task_name, max_subtasks=None)
+        context = estimator._init_callback_context(name, max_subtasks=n_subtasks)
         context.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
-    if estimator.verbose:
-        print(f"Using {DESCRIPTION}.", flush=True)
-    observer = _Progress(estimator, context)
-    yield observer
-    observer.flush()
+    yield context
     if context is not None:
         context.call_on_fit_task_end(
             estimator=estimator, X=X, y=y, reconstruction_attributes={}
         )
+
+
+@contextmanager
+def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observer]:
+    """Observe the passes of one fit."""
+    with _callback_task(estimator, task_name, None, X, y) as context:
+        if estimator.verbose:
+            print(f"Using {DESCRIPTION}.", flush=True)
+        observer = _Progress(estimator, context)
+        yield observer
+        observer.flush()
+
+
+class FitCounter:
+    """Reports the fits of a cross-validation."""
+
+    should_stop = False  # set when a callback asks to skip the remaining folds
+
+    def __init__(self, estimator: Any, context: Any, n_folds: int, n_alphas: int) -> None:
+        self._estimator, self._context = estimator, context
+        self._n_folds, self._n_alphas = n_folds, n_alphas
+        self._count, self._began = 0, time.perf_counter()
+
+    def count(self) -> None:
+        """Note that one more fit is done."""
+        fold, step = divmod(self._count, self._n_alphas)
+        self._count += 1
+        if self._context is not None and fold < self._n_folds:
+            task = self._context.subcontext(task_name="penalty")
+            task.call_on_fit_task_begin(estimator=self._estimator)
+            self.should_stop |= bool(task.call_on_fit_task_end(estimator=self._estimator))
+        if self._estimator.verbose > 1 or step + 1 == self._n_alphas:
+            self.conclude(
+                f"fold {fold + 1} of {self._n_folds}: {step + 1} of {self._n_alphas} "
+                "penalties fitted"
+            )
+
+    def conclude(self, text: str) -> None:
+        if self._estimator.verbose:
+            print(f"{time.perf_counter() - self._began:8.2f} s  {text}", flush=True)
+
+
+@contextmanager
+def counted_fits(
+    estimator: Any, n_folds: int, n_alphas: int, X: Any, y: Any
+) -> Iterator[FitCounter]:
+    """Observe a cross-validation."""
+    with _callback_task(estimator, "fit", n_folds * n_alphas, X, y) as context:
+        yield FitCounter(estimator, context, n_folds, n_alphas)

@@ -17,6 +17,7 @@ from sklearn_lpsketch import (
     LpRowSampler,
     SketchedLpRegressor,
     SketchedQuantileRegressor,
+    SketchedQuantileRegressorCV,
     SparseEmbeddingTransformer,
 )
 
@@ -39,6 +40,7 @@ DEFAULTS = [
     LpRowSampler(),
     CoresetRegressor(Ridge()),
     CoresetRegressor(SketchedLpRegressor(1.5), sampler=LpRowSampler(random_state=0)),
+    SketchedQuantileRegressorCV(alphas=4),
 ]
 
 
