@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from hard_tables import Case, generated, real_tables
+from hard_tables import Case, generated, many_columns, real_tables
 from joblib import Parallel, delayed
 from scipy.optimize import linprog
 from timing import table
@@ -53,7 +53,7 @@ def residuals(X: Any, y: Any, coef: Any, intercept: float) -> Any:
 
 def objective(case: Case, residual: Any, coef: Any = 0.0) -> float:
     weight = np.ones(len(residual)) if case.weight is None else case.weight
-    penalty = case.options.get("alpha", 0.0) * np.sum(np.abs(coef) ** case.p)
+    penalty = np.sum(case.options.get("alpha", 0.0) * np.abs(coef) ** case.p)
     if case.quantile is not None:
         pinball = np.maximum(case.quantile * residual, (case.quantile - 1) * residual)
         return weight @ pinball / weight.sum() + penalty
@@ -153,10 +153,14 @@ def _faults_of_one(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--generated", type=int, default=3_500, help="how many problems")
+    parser.add_argument(
+        "--many", type=int, default=600, help="how many with many columns"
+    )
     parser.add_argument("--real", type=int, default=600, help="how many tables")
     options = parser.parse_args()
     groups = {
         "generated": map(generated, range(options.generated)),
+        "many columns": map(many_columns, range(options.many)),
         "real": itertools.islice(real_tables(), options.real),
     }
     rows, n_faults = [], 0

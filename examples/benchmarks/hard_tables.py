@@ -123,6 +123,45 @@ def _with_loss(case: Case, rng: Generator) -> Case:
     return case
 
 
+def many_columns(number: int) -> Case:
+    """Return a problem with fixed effects, wide dense rows or a lasso, and hazards."""
+    rng, route = (
+        np.random.default_rng([number, 1]),
+        ["levels", "wide", "lasso"][number % 3],
+    )
+    n = int(rng.choice([80, 400, 2_000] if route == "lasso" else [1_500, 4_000]))
+    kinds = rng.choice(COLUMN_KINDS, rng.integers(1, 4))
+    columns, signals = zip(*(_columns(kind, rng, n) for kind in kinds), strict=True)
+    if route == "levels":
+        count = rng.integers(510, 600)
+        level = rng.choice(
+            count, n, p=rng.dirichlet(np.full(count, rng.choice([0.3, 5])))
+        )
+        traits = _columns(rng.choice(COLUMN_KINDS), rng, count)[0][level]
+        more = np.column_stack([np.eye(count)[level][:, rng.integers(2) :], traits])
+        signal = rng.standard_normal(count)[level]
+    else:
+        more = rng.standard_normal((n, rng.integers(64, 100)))
+        more = (more > 1) * 1.0 if route == "lasso" and rng.random() < 0.3 else more
+        signal = more[:, :5].sum(axis=1)
+    X, target = np.column_stack([*columns, more]).astype(float), rng.choice(list(TARGETS))
+    y = TARGETS[target](rng, np.sum(signals, axis=0) + signal) * 1.0
+    X, name = (
+        X[:, rng.permutation(X.shape[1])],
+        f"{route} {number}: {', '.join(kinds)}; {target}",
+    )
+    case = _with_loss(Case(name, sp.csr_array(X) if rng.random() < 0.5 else X, y), rng)
+    if rng.random() < 0.25:
+        case.weight = WEIGHTS[rng.choice(list(WEIGHTS))](rng, n)
+    if route == "lasso":
+        case.p, case.options["alpha"] = 1.0, 10.0 ** rng.uniform(-3, -0.5)
+    elif route == "levels" and rng.random() < 0.3:
+        case.options["sample_size"] = n // 2
+    if "alpha" in case.options and rng.random() < 0.4:
+        case.options["alpha"] *= rng.random(X.shape[1]) < 0.9
+    return case
+
+
 def generated(number: int) -> Case:
     """Return the generated problem with this number."""
     rng = np.random.default_rng(number)

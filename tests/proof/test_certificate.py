@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 import workloads
 from audit import audit
-from hard_tables import Case, generated
+from hard_tables import Case, generated, many_columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_certified, make_model, objective, optimum
@@ -101,6 +101,11 @@ def test_small_workloads(name, small_blocks):
 @pytest.mark.parametrize("number", [*range(60), 3306])
 def test_a_slice_of_the_audit(number):
     assert audit(generated(number), n_seeds=2).faults == []
+
+
+@pytest.mark.parametrize("number", range(9))
+def test_a_slice_of_the_audit_with_many_columns(number):
+    assert audit(many_columns(number), n_seeds=1).faults == []
 
 
 def test_the_audit_notices_a_false_bound(monkeypatch):
