@@ -16,6 +16,9 @@ from ._api.path import QuantilePath, quantile_path
 from ._api.quantile_cv import SketchedQuantileRegressorCV
 from ._api.quantile_regressor import SketchedQuantileRegressor
 from ._api.sampler import LpRowSampler
+from ._api.summarize import summarize
+from ._api.summary import Summary
+from ._api.wald import WaldTest
 
 __version__ = "0.1.0"
 
@@ -29,6 +32,8 @@ __all__ = [
     "SketchedQuantileRegressor",
     "SketchedQuantileRegressorCV",
     "SparseEmbeddingTransformer",
+    "Summary",
+    "WaldTest",
     "best_fit_hyperplane",
     "conditioning_matrix",
     "embedding_distortion",
@@ -36,4 +41,5 @@ __all__ = [
     "low_rank_approximation",
     "quantile_path",
     "stable_rvs",
+    "summarize",
 ]

@@ -10,6 +10,7 @@ import sklearn_lpsketch
 LAYERS = [
     "_api",
     "_driver",
+    "_inference",
     "_search",
     "_sketch",
     "_proof",

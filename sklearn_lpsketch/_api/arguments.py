@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -91,6 +92,15 @@ def jobs(n_jobs: Any) -> int | None:
 
 def verbosity(verbose: Any) -> int:
     return int(verbose) if isinstance(verbose, bool) else integer("verbose", verbose, 0)
+
+
+def optional(module: str, purpose: str) -> Any:
+    """Import a library that only one method needs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        name = module.partition(".")[0]
+        raise ImportError(f"{purpose} needs {name}: run pip install {name}.") from error
 
 
 def seed(random_state: Any) -> int:

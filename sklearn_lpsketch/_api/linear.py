@@ -209,15 +209,28 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             sampling=how if seed is None else replace(how, seed=seed),
         )
 
+    def _coefficients(self) -> Array:
+        """Return a row for each output, with any intercept first."""
+        coef = np.atleast_2d(self.coef_)
+        both = np.column_stack([np.broadcast_to(self.intercept_, len(coef)), coef])
+        return both if self.fit_intercept else coef
+
     def _start(self, inputs: Inputs, plan: Plan) -> Array | None:
         """Return the last fit's coefficients, if they are wanted and fit the shape."""
         if not (arguments.flag("warm_start", self.warm_start) and hasattr(self, "coef_")):
             return None
-        coef, storage = np.atleast_2d(self.coef_), inputs.storage
-        if coef.shape != (storage.n_targets * len(plan.losses), storage.shape[1]):
-            return None
-        start = np.column_stack([np.broadcast_to(self.intercept_, len(coef)), coef])
-        return start[:, not plan.fit_intercept :] if np.isfinite(start).all() else None
+        storage, start = inputs.storage, self._coefficients()
+        shape = (
+            storage.n_targets * len(plan.losses),
+            storage.shape[1] + plan.fit_intercept,
+        )
+        return start if start.shape == shape else None
+
+    def _exact_plan(self, seed: int) -> Plan:
+        """Return the plan that finishes this fit. It leaves `random_state` alone."""
+        plan = replace(self._plan(seed), eps=0.0, certify=True, sample_size=None)
+        passes = max(plan.max_passes, 100)
+        return replace(plan, max_passes=passes, start=self._coefficients())
 
     def _read(
         self, X: Any, y: Any, sample_weight: Any, *, reset: bool, embeds_y: bool

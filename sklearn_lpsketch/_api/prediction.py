@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import kernels
 from .._rows.block import Block
-from .._rows.finite import require_finite
+from .._rows.finite import require_finite, scan_for_non_finite
 from .._rows.matrix import Array
 from .._rows.rows import Storage, open_rows
 from .inputs.kinds import is_dask
@@ -22,25 +22,31 @@ def predict_rows(
     predict: Callable[[Block], Array],
     row_shape: tuple[int, ...],
     n_jobs: int | None,
+    is_finite: bool = True,
 ) -> Any:
-    """Check X against a fitted estimator, and return `predict` of all its blocks."""
+    """Check X against a fitted estimator, and return `predict` of all its blocks.
+
+    Unless the result `is_finite` for every valid X, a NaN in it is no error by itself.
+    """
     if is_dask(X):
         from .inputs.lazy import dask_width, map_rows
 
         check_features(estimator, X, dask_width(X), reset=False)
-        return map_rows(partial(_predict_chunk, predict), X, row_shape)
-    return _predict(predict, read_like_training_data(estimator, X).storage, n_jobs)
+        return map_rows(partial(_predict_chunk, predict, is_finite), X, row_shape)
+    return _predict(
+        predict, read_like_training_data(estimator, X).storage, n_jobs, is_finite
+    )
 
 
 def read_like_training_data(
-    estimator: Any, X: Any, y: Any = None, weight: Any = None
+    estimator: Any, X: Any, y: Any = None, weight: Any = None, needs_y: bool = False
 ) -> Inputs:
     """Read input whose columns must be those that the estimator was fitted on."""
 
     def check_shape(width: int, _: int) -> None:
         check_features(estimator, X, width, reset=False)
 
-    return read_inputs(X, y, weight, check_shape=check_shape)
+    return read_inputs(X, y, weight, needs_y=needs_y, check_shape=check_shape)
 
 
 @dataclass(frozen=True)
@@ -75,14 +81,22 @@ class LinearPredictor:
         return predictions.reshape(len(block), *self.coef.shape[:-1])
 
 
-def _predict_chunk(predict: Callable[[Block], Array], chunk: Any) -> Array:
-    return _predict(predict, read_inputs(chunk).storage, n_jobs=1)
+def _predict_chunk(
+    predict: Callable[[Block], Array], is_finite: bool, chunk: Any
+) -> Array:
+    return _predict(predict, read_inputs(chunk).storage, 1, is_finite)
 
 
 def _predict(
-    predict: Callable[[Block], Array], storage: Storage, n_jobs: int | None
+    predict: Callable[[Block], Array],
+    storage: Storage,
+    n_jobs: int | None,
+    is_finite: bool,
 ) -> Array:
     with open_rows(storage, n_jobs) as rows:
         predictions = rows.map("predict", predict)
-        require_finite(rows, predictions)
+        if is_finite:
+            require_finite(rows, predictions)
+        elif not np.isfinite(predictions).all():
+            scan_for_non_finite(rows)
     return predictions

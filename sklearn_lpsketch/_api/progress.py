@@ -1,5 +1,6 @@
 """Show a fit's passes: printed lines, and scikit-learn's callbacks where it has them."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -116,3 +117,28 @@ def counted_fits(
     """Observe a cross-validation."""
     with _callback_task(estimator, "fit", n_folds * n_alphas, X, y) as context:
         yield FitCounter(estimator, context, n_folds, n_alphas)
+
+
+class DrawCounter:
+    """Prints a line for each tenth of the bootstrap's draws."""
+
+    def __init__(self, total: int, verbose: int) -> None:
+        self._total, self._verbose = total, verbose
+        self._count, self._began = 0, time.perf_counter()
+        self._lock = threading.Lock()
+
+    def count(self) -> None:
+        """Note that one more draw is solved. Any thread may call this."""
+        with self._lock:
+            self._count += 1
+            count, total = self._count, self._total
+            if (
+                self._verbose
+                and count <= total
+                and 10 * count // total > 10 * (count - 1) // total
+            ):
+                seconds = time.perf_counter() - self._began
+                print(
+                    f"{seconds:8.2f} s  bootstrap: {count:,} of {total:,} draws",
+                    flush=True,
+                )

@@ -9,6 +9,16 @@ from .._driver.plan import Plan
 _MAX_NAMED = 10
 
 
+def listed(names: Any) -> str:
+    """Return the first few names, in quotes."""
+    shown = ", ".join(map(repr, names[:_MAX_NAMED]))
+    return (
+        f"{shown} and {len(names) - _MAX_NAMED:,} more"
+        if len(names) > _MAX_NAMED
+        else shown
+    )
+
+
 def explain_unproved(
     model: Model, plan: Plan, names: Sequence[Any] | None, was_stopped: bool
 ) -> str:
@@ -23,14 +33,11 @@ def explain_unproved(
     columns = model.imprecise_columns - model.has_intercept
     slopes = [int(j) if names is None else str(names[j]) for j in columns if j >= 0]
     if slopes:
-        shown = ", ".join(map(repr, slopes[:_MAX_NAMED]))
-        if len(slopes) > _MAX_NAMED:
-            shown += f" and {len(slopes) - _MAX_NAMED} more"
         message += (
-            f" The terms of columns {shown} are so much larger than the residuals that "
-            "float64 cannot settle the fit. Centre these columns (before taking powers "
-            "or products), replace nearly equal ones by their differences, or drop one "
-            "that the others determine."
+            f" The terms of columns {listed(slopes)} are so much larger than the "
+            "residuals that float64 cannot settle the fit. Centre these columns (before "
+            "taking powers or products), replace nearly equal ones by their "
+            "differences, or drop one that the others determine."
         )
     elif len(columns):
         message += (

@@ -58,6 +58,13 @@ class Arrow:
         parts = factor * self.shaft, factor * self.cross, factor * self.corner
         return Arrow(self.disjoint, *parts)
 
+    def __matmul__(self, right: Array) -> Array:
+        own, others = right[self.disjoint], right[~self.disjoint]
+        return self.merged(
+            (own.T * self.shaft).T + self.cross @ others,
+            self.cross.T @ own + self.corner @ others,
+        )
+
     def merged(self, of_disjoint: Array, of_others: Array) -> Array:
         """Return values for all columns, in their own order."""
         values = np.empty((len(self), *of_others.shape[1:]))

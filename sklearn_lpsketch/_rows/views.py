@@ -1,4 +1,4 @@
-"""The same rows with another X: some of its columns, or its sparse form."""
+"""The same rows with some of their columns, in sparse form, or with other weights."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from .matrix import (
 from .memory import MemoryStorage
 from .overview import Overview
 from .passes import Pass, Result
-from .rows import Storage
+from .rows import Rows, Storage
 from .threads import Crew
 
 # A function of X that acts on each row by itself.
@@ -37,7 +37,7 @@ class _ChangedStorage:
     """Changes each block as it is read."""
 
     source: Storage
-    change: Change
+    change: Callable[[Block], Block]
     shape: tuple[int, int]
     names: Sequence[Any] | None
 
@@ -73,11 +73,27 @@ def with_columns(data: Overview, columns: Array) -> Overview:
     return _changed(data, partial(take_columns, columns=columns), names)
 
 
+def with_weights(rows: Rows, frame: Frame, weigh: Callable[[Block], Array]) -> Rows:
+    """Return the rows with the weights that `weigh` gives each block in `frame`."""
+    source, change = rows.storage, partial(_with_weights, frame, weigh)
+    return replace(
+        rows, storage=_ChangedStorage(source, change, source.shape, source.names)
+    )
+
+
+def _with_weights(frame: Frame, weigh: Callable[[Block], Array], block: Block) -> Block:
+    return replace(block, stored_weight=weigh(block.seen_through(frame)))
+
+
+def _with_X(change: Change, block: Block) -> Block:
+    return replace(block, stored_X=change(block.stored_X))
+
+
 def _changed(data: Overview, change: Change, names: Sequence[Any] | None) -> Overview:
     rows, source = data.rows, data.rows.storage
     probe = replace(data.probe, stored_X=change(data.probe.stored_X))
     shape = (len(rows), probe.stored_X.shape[1])
-    storage: Storage = _ChangedStorage(source, change, shape, names)
+    storage: Storage = _ChangedStorage(source, partial(_with_X, change), shape, names)
     entries = probe.stored_X.nnz if is_sparse(probe.stored_X) else np.prod(probe.X.shape)
     if (
         isinstance(source, MemoryStorage)
@@ -93,6 +109,6 @@ def _copy(change: Change, block: Block) -> tuple[Matrix, ...]:
 
 
 def _visit_changed(
-    change: Change, visit: Callable[[Block], Result], block: Block
+    change: Callable[[Block], Block], visit: Callable[[Block], Result], block: Block
 ) -> Result:
-    return visit(replace(block, stored_X=change(block.stored_X)))
+    return visit(change(block))

@@ -1,0 +1,1 @@
+"""Covariances, intervals and the bootstrap, at the exact optimum."""

@@ -1,0 +1,127 @@
+"""The covariance ``inv(H) @ J @ inv(H)``, where J is the variance of the gradient.
+
+Only the columns of ``inv(H)`` that belong to reported coefficients are formed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from operator import add
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._rows.arrow import Gram
+from .._rows.block import Block
+from .._rows.matrix import Array, as_float64
+from .._rows.passes import Pass
+from .._rows.rows import Rows
+from .._solvers.cholesky import Factor, factorise
+from .density import Density
+from .fitted import Fitted, Units
+
+# H gets this share of a Gram matrix that spans every direction, so that it has an
+# inverse.
+_FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class Bread:
+    """The factored H, and the reported columns of its inverse."""
+
+    factor: Factor
+    columns: Array
+    from_floor: Array  # the part of the inverse's reported block that the floor explains
+
+    @classmethod
+    def of(cls, hessian: Gram, spanning: Gram, reported: Array) -> "Bread":
+        ratio = np.median(hessian.diagonal() / spanning.diagonal()) or 1.0
+        floor = _FLOOR * ratio * spanning
+        factor, units = (
+            factorise(hessian + floor),
+            np.zeros((len(hessian), len(reported))),
+        )
+        units[reported, np.arange(len(reported))] = 1.0
+        columns = factor.solve(units)
+        return cls(factor, columns, columns.T @ (floor @ columns))
+
+
+def hessian_pass(fit: Fitted, density: Density, rows: Rows) -> Pass[Gram]:
+    return Pass("density", partial(_hessian, fit, density), add, rows.dense_width**2)
+
+
+def _hessian(fit: Fitted, density: Density, block: Block) -> Gram:
+    weight = block.weight * density(block, fit.residual(block))
+    used = np.flatnonzero(weight > 0)
+    return block.gram(weight[used], used)
+
+
+def variance_pass(fit: Fitted, units: Units, rows: Rows) -> Pass[Gram]:
+    """Return the pass for J. For quantiles it lacks a factor, and serves all of them."""
+    return Pass("variance", partial(_variance, fit, units), add, rows.dense_width**2)
+
+
+def _variance(fit: Fitted, units: Units, block: Block) -> Gram:
+    weight = units.variance_weight(block)
+    if fit.loss.p > 1:
+        weight = np.where(
+            weight > 0, weight * fit.loss.slope(fit.residual(block)) ** 2, 0
+        )
+    return block.gram(weight)
+
+
+def independent_covariance(
+    fits: Sequence[Fitted], breads: Sequence[Bread], variance: Gram
+) -> Array:
+    """Return the joint covariance of all the fits, for independent rows.
+
+    The slopes at quantiles s and t have the covariance ``4 * (min(s, t) - s * t)``.
+    """
+    columns = np.hstack([bread.columns for bread in breads])
+    joint = columns.T @ (variance @ columns)
+    if fits[0].loss.p == 1:
+        levels = np.repeat([fit.quantile for fit in fits], breads[0].columns.shape[1])
+        joint *= 4 * (np.minimum.outer(levels, levels) - np.outer(levels, levels))
+    return np.asarray(joint)
+
+
+def clustered_covariance(
+    rows: Rows, fits: Sequence[Fitted], breads: Sequence[Bread], units: Units, count: int
+) -> Array:
+    """Return the same with ``J = G / (G-1) * sum(u u')``, for G clusters' gradients."""
+    columns = [bread.columns for bread in breads]
+    visit = partial(_cluster_sums, fits, columns, units)
+    sums = rows.run(Pass("clusters", visit, _merge))[1]
+    return np.asarray(count / (count - 1) * (sums.T @ sums))
+
+
+def _cluster_sums(
+    fits: Sequence[Fitted], columns: Sequence[Array], units: Units, block: Block
+) -> tuple[Array, Array]:
+    """Return the block's clusters, and ``inv(H) @ u`` of each for all the fits."""
+    clusters, place = np.unique(units.clusters_of(block), return_inverse=True)
+    parts, sums = [as_float64(part) for part in block.parts], []
+    for fit, inverse in zip(fits, columns, strict=True):
+        weight = block.weight
+        terms = np.where(weight > 0, weight * fit.loss.slope(fit.residual(block)), 0.0)
+        adding = _adding(terms, place, len(clusters))
+        offsets, slopes = block.lift(inverse)
+        total, first = np.outer(adding.sum(axis=1), offsets), 0
+        for part in parts:
+            total += (adding @ part) @ slopes[first : first + part.shape[1]]
+            first += part.shape[1]
+        sums.append(total)
+    return clusters, np.hstack(sums)
+
+
+def _merge(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
+    clusters, place = np.unique(np.concatenate([left[0], right[0]]), return_inverse=True)
+    adding = _adding(np.ones(len(place)), place, len(clusters))
+    return clusters, adding @ np.concatenate([left[1], right[1]])
+
+
+def _adding(factors: Array, place: Array, count: int) -> Any:
+    """Return the matrix that adds each row, times its factor, to row number `place`."""
+    shape = (count, len(place))
+    return sp.csc_array((factors, place, np.arange(len(place) + 1)), shape).tocsr()
