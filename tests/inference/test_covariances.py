@@ -136,12 +136,13 @@ def test_score_intervals_by_walking_along_each_direction(uneven, small_blocks):
     assert_array_equal(ours.p_value < 0.05, ours.lower * ours.upper > 0)
 
 
-@pytest.mark.filterwarnings("ignore:Too few rows")
+@pytest.mark.filterwarnings("ignore:Only about")
 def test_a_score_interval_that_runs_out_of_rows_is_infinite(uneven):
-    X, y = uneven
-    ours = fitted_summary(MEDIAN, np.c_[X, np.arange(len(y)) < 3], y, interval="score")
-    assert (ours.lower[-1], ours.upper[-1]) == (-np.inf, np.inf)
-    assert np.isfinite(ours.upper[:-1]).all()
+    """One row lies below this quantile, and chance alone could put two more there."""
+    X, y = np.ones((1_501, 1)), uneven[1]
+    model = make_model(("quantile", 0.001), fit_intercept=False).fit(X, y)
+    ours = summarize(model, X, y, interval="score")
+    assert (ours.lower[0], ours.upper[0]) == (-np.inf, pytest.approx(np.sort(y)[4]))
 
 
 @pytest.mark.parametrize(
