@@ -77,7 +77,7 @@ PYTHON_PEERS = {
 }
 R_PEERS = {"quantreg pfn": "pfn", "quantreg sfn": "sfn", "conquer": "conquer"}
 PEERS = [*PYTHON_PEERS, *R_PEERS]
-R_SOLVERS = {**R_PEERS, "conquer.reg": "conquer.reg"}
+R_SOLVERS = {**R_PEERS, "conquer.reg": "conquer.reg", "quantreg pxy": "pxy"}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Benchmarks that compare two times, or one time across sizes."""
 
 import contextlib
-import io
 import statistics
 import tempfile
 import tracemalloc
@@ -15,9 +14,9 @@ import pandas as pd
 import scipy.linalg
 import scipy.sparse as sp
 import workloads
-from peers import pyqreg2, run_solver
+from peers import pyqreg2
 from sklearn.linear_model import LinearRegression, QuantileRegressor
-from timing import compare, seconds, table
+from timing import compare, pass_times, seconds, table
 
 from sklearn_lpsketch import (
     SketchedLpRegressor,
@@ -115,10 +114,9 @@ def dask() -> None:
     import dask.dataframe as dd
 
     def row(name: str, X: Any, y: Any) -> Row:
-        with contextlib.redirect_stdout(io.StringIO()) as output:
-            fit(X, y, verbose=1)()
-        lines = [line.split() for line in output.getvalue().splitlines()[1:]]
-        one_pass = statistics.median(float(w[w.index("s") - 1]) for w in lines)
+        one_pass = statistics.median(
+            time for _, time in pass_times(fit(X, y, verbose=1))[0]
+        )
         (total,) = compare([lambda: X.sum().compute()], 3)
         return name, one_pass, total, one_pass / total
 
@@ -149,34 +147,6 @@ def growth() -> None:
 
     header = ["rows", "dense, d=20: s", "ns / nonzero", "MB", "onehot: s", "ns / nonzero"]
     table("Growth with the rows", header, rows())
-
-
-def width() -> None:
-    def row(name: str, X: Any, y: Any, peer: str) -> Row:
-        default, exact = compare(
-            [fit(X, y), fit(X, y, eps=0)], 3 if X.shape[1] < 500 else 1
-        )
-        other = run_solver(peer, X, y, cap=60)
-        shown = other.failure or other.seconds
-        return (
-            name,
-            f"{len(y):,} × {X.shape[1]:,}",
-            default,
-            exact,
-            peer,
-            shown,
-            other.seconds / default,
-        )
-
-    def rows() -> Iterator[Row]:
-        for d in (10, 100, 300, 1_000):
-            yield row("dense", *workloads.dense(min(10**8 // d, 10**6), d), "conquer")
-        for d in (300, 1_000, 3_000):
-            levels = (d * 6 // 10, d * 3 // 10, d // 10)
-            yield row("onehot", *workloads.onehot(10**6, levels), "quantreg sfn")
-
-    header = ["problem", "shape", "eps=0.01 s", "eps=0 s", "peer", "peer s", "speed-up"]
-    table("Growth with the columns", header, rows())
 
 
 def allocated(function: Any) -> int:

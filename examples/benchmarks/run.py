@@ -4,8 +4,6 @@ The peers are optional. A missing one is shown as such.
 """
 
 import argparse
-import contextlib
-import io
 import json
 import statistics
 from collections import Counter
@@ -14,17 +12,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import inference
+import many_columns
 import numpy as np
 import ratios
 import release
 import workloads
 from peers import OURS, PEERS, Outcome, run_solver
-from timing import compare, describe_machine, seconds, table
+from timing import compare, describe_machine, pass_times, table
 
 from sklearn_lpsketch import SketchedLpRegressor
 
 # We and the peers within this factor of the fastest are run five times, in turns.
 CONTENDING = 3
+# The first word with which `verbose` describes each stage's passes.
+STAGES = {
+    "summarising": "embed",
+    "drawing": "sample",
+    "improving": "Newton",
+    "collecting": "screen",
+    "checking": "verify",
+}
 
 
 def measure(X: Any, y: Any, cap: float) -> dict[str, Outcome]:
@@ -64,12 +72,11 @@ def against_peers(problem: str, cap: float) -> dict[str, Any]:
 
 def stage_times(X: Any, y: Any, eps: float) -> Counter[str]:
     """Return the seconds in each kind of pass, as `verbose` reports them."""
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        total = seconds(partial(SketchedLpRegressor(eps=eps, verbose=1).fit, X, y))
+    passes, total = pass_times(partial(SketchedLpRegressor(eps=eps, verbose=1).fit, X, y))
     times: Counter[str] = Counter()
-    for words in map(str.split, output.getvalue().splitlines()[1:]):
-        times[words[2]] += float(words[words.index("s") - 1])
-    times["in memory"], times["total"] = total - times.total() + times["overview"], total
+    for name, time in passes:
+        times[STAGES.get(name.split()[0], "other")] += time
+    times["in memory"], times["total"] = total - times.total() + times["other"], total
     return times
 
 
@@ -97,19 +104,20 @@ def main() -> None:
         "containers",
         "small",
         "growth",
-        "width",
         "memory",
         "dask",
     ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"any of peers, release, stages, {', '.join(others)}"
+        "parts",
+        nargs="*",
+        help=f"any of peers, release, stages, columns, inference, {', '.join(others)}",
     )
     parser.add_argument("--problems", nargs="+", default=list(workloads.L1_OPTIMUM))
     parser.add_argument("--cap", type=float, default=45, help="seconds for each peer")
     parser.add_argument("--save", type=Path, help="a JSON file for chart.py")
     options = parser.parse_args()
-    known = ["peers", "release", "stages", *others]
+    known = ["peers", "release", "stages", "columns", "inference", *others]
     if unknown := set(options.parts) - set(known):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     print(describe_machine())
@@ -120,6 +128,10 @@ def main() -> None:
                 options.save.write_text(json.dumps(times))
         elif part == "release":
             release.speed_ups()
+        elif part == "columns":
+            many_columns.main()
+        elif part == "inference":
+            inference.main()
         elif part == "stages":
             stages(options.problems)
         else:

@@ -1,7 +1,10 @@
 """Timing and table helpers that the benchmarks share."""
 
+import contextlib
+import io
 import os
 import platform
+import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -30,6 +33,14 @@ def compare(
             time.sleep(pause)  # lets the last function's BLAS threads stop spinning
             rounds[-1].append(seconds(function))
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def pass_times(fit: Callable[[], Any]) -> tuple[list[tuple[str, float]], float]:
+    """Return each pass's name and seconds, and the total, for ``verbose=1``."""
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        total = seconds(fit)
+    found = re.findall(r"([\d.]+) s  pass \d+: (.*)", output.getvalue())
+    return [(name, float(time)) for time, name in found], total
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,13 +1,17 @@
 """Show a fit's passes: printed lines, and scikit-learn's callbacks where it has them."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from .._kernels import DESCRIPTION
 from .._rows.rows import Observer
+from .step_names import in_words
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -20,24 +24,33 @@ except ImportError:  # before scikit-learn 1.9
         return method
 
 
+# Shorter work in memory gets no line, and its time goes to the next one.
+_WORTH_A_LINE = 0.002
+
+
 class _Progress(Observer):
-    """A pass's line waits for the work that follows it, which is what changes the gap."""
+    """Prints a line for each pass and for the work between, whose times add up."""
 
     def __init__(self, estimator: Any, context: Any) -> None:
         self._estimator, self._context = estimator, context
         self._task: Any = None
         self._gaps: dict[int, float] = {}
-        self._line, self._count = "", 0
+        self._shown_gap, self._work = math.inf, "checking the input"
+        self._began = self._last = time.perf_counter()
+        self._count, self._pass_seconds = 0, 0.0
 
     def pass_began(self, name: str) -> None:
-        self.flush()
+        self._end_work()
         if self._context is not None:
             self._task = self._context.subcontext(task_name=name)
             self._task.call_on_fit_task_begin(estimator=self._estimator)
 
     def pass_ended(self, name: str, seconds: float) -> None:
         self._count += 1
-        self._line = f"pass {self._count:2}  {name:<22}{seconds:8.3f} s"
+        self._pass_seconds += seconds
+        if self._estimator.verbose:
+            reading, self._work = in_words(name)
+            self._print(f"pass {self._count}: {reading}")
         if self._task is not None:
             self.should_stop |= bool(
                 self._task.call_on_fit_task_end(estimator=self._estimator)
@@ -46,12 +59,36 @@ class _Progress(Observer):
     def gap_changed(self, problem: int, gap: float) -> None:
         self._gaps[problem] = gap
 
-    def flush(self) -> None:
-        if self._line and self._estimator.verbose:
-            gap = max(self._gaps.values(), default=float("inf"))
-            shown = f"{gap:.2e}" if gap < float("inf") else "not yet proved"
-            print(f"{self._line}   gap {shown}", flush=True)
-        self._line = ""
+    def conclude(self) -> None:
+        """Print the totals, and what the estimator now claims."""
+        if not self._estimator.verbose:
+            return
+        self._end_work(is_last=True)
+        total, gap = self._last - self._began, np.max(self._estimator.gap_)
+        print(
+            f"Finished in {total:.3f} s: {self._pass_seconds:.3f} s in {self._count} "
+            f"passes over the data, and {total - self._pass_seconds:.3f} s in memory."
+        )
+        claim = (
+            f"The loss is proved to be at most 1 + {gap:.1e} times the least possible."
+        )
+        print(
+            claim if gap < math.inf else "Nothing is proved about this fit.", flush=True
+        )
+
+    def _end_work(self, is_last: bool = False) -> None:
+        if not self._estimator.verbose:
+            return
+        gap = max(self._gaps.values(), default=math.inf)
+        if gap != self._shown_gap and gap < math.inf:
+            self._print(f"{self._work}: gap {gap:.1e}")
+        elif is_last or time.perf_counter() - self._last > _WORTH_A_LINE:
+            self._print(self._work)
+        self._shown_gap = gap
+
+    def _print(self, text: str) -> None:
+        before, self._last = self._last, time.perf_counter()
+        print(f"{self._last - before:8.3f} s  {text}", flush=True)
 
 
 @contextmanager
@@ -78,7 +115,7 @@ def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observe
             print(f"Using {DESCRIPTION}.", flush=True)
         observer = _Progress(estimator, context)
         yield observer
-        observer.flush()
+        observer.conclude()
 
 
 class FitCounter:

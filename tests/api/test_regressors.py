@@ -1,6 +1,8 @@
 """The regressors' arguments and outputs, and their place in scikit-learn."""
 
+import itertools
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -164,13 +166,17 @@ def test_sampling_succeeds_where_a_uniform_sample_fails(rng):
     assert np.median(uniform) > 2
 
 
-def test_verbose_shows_each_pass(tall, capsys):
+def test_verbose_accounts_for_all_of_the_time(tall, capsys, monkeypatch):
+    """With a clock that ticks at each reading, the lines must add up to the total."""
+    monkeypatch.setattr("time.perf_counter", partial(next, itertools.count()))
     model = SketchedLpRegressor(verbose=1, random_state=0).fit(*tall)
-    header, *lines = capsys.readouterr().out.splitlines()
+    header, *lines, total, claim = capsys.readouterr().out.splitlines()
     assert ("NumPy kernels" if NAME == "numpy" else "Using compiled kernels") in header
-    assert [line.split()[2] for line in lines[:3]] == ["overview", "embed", "sample"]
-    assert len(lines) == 3 + model.n_iter_
-    assert float(lines[-1].split()[-1]) == pytest.approx(model.gap_, rel=0.01)
+    assert lines[0].endswith("checking the input")
+    assert sum(float(line.split()[0]) for line in lines) == float(total.split()[2])
+    assert sum(" s  pass " in line for line in lines) == 3 + model.n_iter_
+    assert f"in {3 + model.n_iter_} passes" in total
+    assert f"1 + {model.gap_:.1e} times" in claim
     SketchedLpRegressor().fit(*tall)
     assert not capsys.readouterr().out
 
