@@ -1,6 +1,7 @@
 """ℓp subspace embeddings, and robust regression that proves its answer."""
 
 from ._api.coreset import CoresetRegressor
+from ._api.drop_in import QuantileRegressor
 from ._api.embeddings import DenseEmbeddingTransformer, SparseEmbeddingTransformer
 from ._api.functions import (
     Hyperplane,
@@ -13,6 +14,7 @@ from ._api.functions import (
 )
 from ._api.lp_regressor import SketchedLpRegressor
 from ._api.path import QuantilePath, quantile_path
+from ._api.pinball import pinball_scorer
 from ._api.quantile_cv import SketchedQuantileRegressorCV
 from ._api.quantile_regressor import SketchedQuantileRegressor
 from ._api.sampler import LpRowSampler
@@ -28,6 +30,7 @@ __all__ = [
     "Hyperplane",
     "LpRowSampler",
     "QuantilePath",
+    "QuantileRegressor",
     "SketchedLpRegressor",
     "SketchedQuantileRegressor",
     "SketchedQuantileRegressorCV",
@@ -39,6 +42,7 @@ __all__ = [
     "embedding_distortion",
     "leverage_scores",
     "low_rank_approximation",
+    "pinball_scorer",
     "quantile_path",
     "stable_rvs",
     "summarize",

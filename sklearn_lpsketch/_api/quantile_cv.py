@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from .._driver.plan import Plan
 from .._rows.block import Block
@@ -18,7 +18,7 @@ from .._rows.matrix import Array
 from .._rows.passes import Pass
 from .._rows.rows import Rows, in_any_order, open_rows
 from . import arguments
-from .inputs.arrays import as_weights
+from .inputs.arrays import as_one_target, as_weights
 from .inputs.kinds import is_dask
 from .inputs.read import check_features, read_inputs
 from .path import QuantilePath, alpha_grid, checked_alphas, follow_path, read_one_target
@@ -144,8 +144,7 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         model = SketchedQuantileRegressor(eps=0, **{k: getattr(self, k) for k in shared})
         plan, wanted = model._plan(), checked_alphas(self.alphas)
         arguments.verbosity(self.verbose)
-        if y is not None and not is_dask(y) and np.shape(np.asarray(y))[1:] == (1,):
-            y = column_or_1d(y, warn=True)
+        y = as_one_target(y)
         storage = read_one_target(model, X, y, sample_weight)
         folds = self._folds(X, y, sample_weight, groups, storage.shape[0])
         with open_rows(storage, self.n_jobs) as rows:

@@ -1,5 +1,6 @@
 """The quantile regressor."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -196,6 +197,12 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         levels = list(given) if self._has_several_losses() else [given]
         if not levels:
             raise ValueError("quantile is an empty list: give at least one quantile.")
+        for level in levels:
+            if isinstance(level, Real) and 1 < float(level) < 100:
+                raise ValueError(
+                    f"quantile must be between 0 and 1, got {level!r}. It is not a "
+                    f"percentage: did you mean {float(level) / 100:g}?"
+                )
         return [arguments.real("quantile", level, _EDGE, 1 - _EDGE) for level in levels]
 
     def _losses(self) -> tuple[Loss, ...]:

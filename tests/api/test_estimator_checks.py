@@ -15,6 +15,7 @@ from sklearn_lpsketch import (
     CoresetRegressor,
     DenseEmbeddingTransformer,
     LpRowSampler,
+    QuantileRegressor,
     SketchedLpRegressor,
     SketchedQuantileRegressor,
     SketchedQuantileRegressorCV,
@@ -41,6 +42,7 @@ DEFAULTS = [
     CoresetRegressor(Ridge()),
     CoresetRegressor(SketchedLpRegressor(1.5), sampler=LpRowSampler(random_state=0)),
     SketchedQuantileRegressorCV(alphas=4),
+    QuantileRegressor(alpha=0.01),
 ]
 
 

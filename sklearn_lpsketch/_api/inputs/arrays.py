@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.utils import check_array
+from sklearn.utils import check_array, column_or_1d
 
 from ..._rows.matrix import Array, Matrix, to_dense
-from .kinds import DROP_OR_IMPUTE, is_instance, is_table
+from .kinds import DROP_OR_IMPUTE, is_dask, is_instance, is_table
 from .sparse import as_csr
-from .tables import from_pandas, from_polars, from_table
+from .tables import from_pandas, from_polars, from_table, not_numeric
 
 
 def as_matrix(X: Any, name: str = "X") -> Matrix:
@@ -30,6 +30,18 @@ def as_targets(y: Any) -> Array:
             "This estimator requires y to be passed, but the target y is None."
         )
     return _as_finite(y, "y")
+
+
+def as_one_target(y: Any) -> Any:
+    """Flatten a y of one column with scikit-learn's warning, and refuse more columns."""
+    if y is None or sp.issparse(y):  # reading them gives the error
+        return y
+    if is_dask(y):
+        if y.ndim != 1:
+            raise ValueError("y must be 1-D here: select its one column.")
+        return y
+    shape = y.shape if hasattr(y, "shape") else as_targets(y).shape
+    return y if len(shape) < 2 else column_or_1d(as_targets(y), warn=True)
 
 
 def as_weights(sample_weight: Any, n_rows: int) -> Array | None:
@@ -66,15 +78,20 @@ def _check(data: Any, name: str, dimensions: tuple[int, ...]) -> Any:
     if is_plain and data.size and data.ndim in dimensions:
         return data
     require_unmasked(data, name)
-    checked = check_array(
-        data,
-        accept_sparse=True,
-        ensure_2d=1 not in dimensions,
-        ensure_all_finite=False,
-        input_name=name,
-    )
-    if checked.dtype.kind == "O":  # a list with None, or with integers beyond 64 bits
-        return checked.astype(np.float64)
+    try:
+        checked = check_array(
+            data,
+            accept_sparse=True,
+            ensure_2d=1 not in dimensions,
+            ensure_all_finite=False,
+            input_name=name,
+        )
+        if checked.dtype.kind == "O":  # a list with None, or with integers beyond 64 bits
+            checked = checked.astype(np.float64)
+    except ValueError as error:
+        if name != "X" and "string" in str(error):
+            raise not_numeric(name, "text") from error
+        raise
     if checked.dtype.kind not in "biuf":
         raise ValueError(f"{name} has dtype {checked.dtype}, but must hold numbers.")
     return checked

@@ -113,21 +113,21 @@ def from_pandas(column: Any, name: str) -> Any:
         return column.to_numpy(getattr(kind, "numpy_dtype", np.float64))
     content = pandas.api.types.infer_dtype(column.astype(object))
     if content not in _NUMBERS:
-        raise _not_numeric(name, f"{content} values")
+        raise not_numeric(name, f"{content} values")
     return column.to_numpy(np.float64)
 
 
 def from_polars(column: Any, name: str) -> Array:
     polars, kind = sys.modules["polars"], column.dtype
     if not (kind.is_numeric() or kind == polars.Boolean):
-        raise _not_numeric(name, f"{kind} values".lower())
+        raise not_numeric(name, f"{kind} values".lower())
     if column.null_count():
         raise ValueError(f"{name} has missing values (null or NaN). {DROP_OR_IMPUTE}")
     is_native = not (kind.is_decimal() or "128" in str(kind))
     return (column if is_native else column.cast(polars.Float64)).to_numpy()
 
 
-def _not_numeric(name: str, content: str) -> ValueError:
+def not_numeric(name: str, content: str) -> ValueError:
     advice = (
         "Encode text and categories first, for example with OneHotEncoder, and convert "
         "dates to numbers."
