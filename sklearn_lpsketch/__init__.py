@@ -21,8 +21,7 @@ from ._api.sampler import LpRowSampler
 from ._api.summarize import summarize
 from ._api.summary import Summary
 from ._api.wald import WaldTest
-
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "CoresetRegressor",

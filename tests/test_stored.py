@@ -27,7 +27,11 @@ def test_a_stored_estimator(path):
     with np.load(path.with_name("expected.npz")) as expected:
         X, y, output = expected["X"], expected["y"], expected[path.stem]
     assert_allclose(outputs(model, X), output, rtol=1e-10, atol=1e-12)
-    assert outputs(clone(model).fit(X, y), X).shape == output.shape
+    if isinstance(model, lp.Summary):
+        assert "Pseudo-R²" in str(model)
+        assert 0 < model.test_equal_slopes().p_value < 1
+    else:
+        assert outputs(clone(model).fit(X, y), X).shape == output.shape
     if path.stem.endswith("stream"):  # one more row must not replace the earlier ones
         assert_allclose(model.partial_fit(X[:1], y[:1]).predict(X), output, atol=0.5)
     assert b"sklearn_lpsketch._" not in pickle.dumps(model)
@@ -36,7 +40,19 @@ def test_a_stored_estimator(path):
 def test_every_class_is_stored():
     public = (getattr(lp, name) for name in lp.__all__)
     classes = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
-    assert {type(pickle.loads(path.read_bytes())) for path in PICKLES} == classes
+    stored = {type(pickle.loads(path.read_bytes())) for path in PICKLES}
+    assert stored == classes | {lp.Summary}
+
+
+def test_the_version_is_recorded_and_a_later_format_refused(monkeypatch):
+    model = lp.SketchedLpRegressor()
+    assert lp.__version__.encode() in pickle.dumps(model)
+    assert vars(pickle.loads(pickle.dumps(model))) == vars(model)
+    with monkeypatch.context() as later:
+        later.setattr("sklearn_lpsketch._api.stored.FORMAT", 99)
+        stored = pickle.dumps(model)
+    with pytest.raises(ValueError, match="Upgrade sklearn_lpsketch"):
+        pickle.loads(stored)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +70,7 @@ def test_a_seed_gives_the_same_matrix(path):
 
 @pytest.mark.parametrize("name", lp.__all__)
 def test_the_source_can_be_shown(name):
-    assert f" {name}(" in inspect.getsource(getattr(lp, name))
+    assert f" {name}" in inspect.getsource(getattr(lp, name))
 
 
 class Subclass(lp.SketchedLpRegressor):

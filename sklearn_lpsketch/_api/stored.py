@@ -1,11 +1,15 @@
 """Pickles name our classes by their public names, so private modules are free to move."""
 
+import inspect
 import pkgutil
 from typing import Any, SupportsIndex
 
 from sklearn.base import BaseEstimator
 
+from .._version import FORMAT, __version__
+
 _PACKAGE = __name__.partition(".")[0]
+_STAMP = "_stored_by"
 
 
 class _PublicName:
@@ -30,10 +34,35 @@ def by_public_name(kind: type) -> Any:
     return _PublicName(kind) if _is_ours(kind) else kind
 
 
+def stamped(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of an object's state that records what stored it."""
+    return {**state, _STAMP: {"version": __version__, "format": FORMAT}}
+
+
+def unstamped(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state without that record. Refuse a format that is yet to come."""
+    stamp = state.get(_STAMP, {"format": 1})
+    if stamp["format"] > FORMAT:
+        raise ValueError(
+            f"This was stored by {_PACKAGE} {stamp['version']}, in a format that "
+            f"{__version__} cannot read. Upgrade {_PACKAGE}."
+        )
+    return {name: value for name, value in state.items() if name != _STAMP}
+
+
 class PublicEstimator(BaseEstimator):
     """An estimator that loads from any release's pickle."""
 
     _required_arguments: tuple[Any, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An argument that is newer than the pickle gets its default.
+        arguments = inspect.signature(type(self)).parameters.values()
+        defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
+        super().__setstate__(defaults | unstamped(state))
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         if not _is_ours(type(self)):

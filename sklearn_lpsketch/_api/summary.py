@@ -17,7 +17,7 @@ from .._rows.block import Block
 from .._rows.matrix import Array, absolute
 from . import arguments, summary_plot, summary_table
 from .prediction import predict_rows
-from .stored import by_public_name
+from .stored import by_public_name, stamped, unstamped
 from .wald import WaldTest, contrast_matrix, f_test, place_of
 
 # A contrast is determined if its terms along each null direction cancel to this share.
@@ -97,7 +97,10 @@ class Summary:
     _seed: int
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return by_public_name(type(self)), (), vars(self)
+        return by_public_name(type(self)), (), stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state))
 
     def __repr__(self) -> str:
         return summary_table.as_text(self)

@@ -16,6 +16,8 @@ import sklearn_lpsketch as lp
 
 
 def outputs(model, X):
+    if isinstance(model, lp.Summary):
+        return np.concatenate(model.fitted_interval(X))
     return model.predict(X) if hasattr(model, "predict") else model.apply(X)
 
 
@@ -34,9 +36,13 @@ def record(folder):
         "coreset": lp.CoresetRegressor(Ridge(), sampler=lp.LpRowSampler(**small)).fit(
             X, y
         ),
+        "drop_in": lp.QuantileRegressor(quantile=0.7, alpha=0.01).fit(X, y),
+        "cv": lp.SketchedQuantileRegressorCV(alphas=3, cv=2, random_state=0).fit(X, y),
+        "warm": lp.SketchedLpRegressor(alpha=[0, 0.1], warm_start=True).fit(X, y),
         "sampler": lp.LpRowSampler(**small).fit(X, y),
         "identity": lp.SparseEmbeddingTransformer().fit(X),
     }
+    models["summary"] = lp.summarize(models["quantiles"], X, y, random_state=0)
     matrices = []
     for kind in (lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer):
         for p in (1, 1.5, 2):
