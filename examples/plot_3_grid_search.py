@@ -2,8 +2,8 @@
 Searching over p and eps
 ========================
 
-``p`` changes the model, so it is worth a search. ``eps`` only limits the loss that may be
-left on the table, and fits usually end far inside it.
+``p`` changes the model, so it is worth a search. ``eps`` only limits how far the loss may
+be above the least possible, and fits usually end far inside that limit.
 """
 
 import matplotlib.pyplot as plt

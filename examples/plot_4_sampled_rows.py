@@ -3,8 +3,8 @@ Which rows get sampled
 ======================
 
 Forty of these 100,000 rows are all that is known about the second column. A uniform
-sample misses them. Sampling by norms in a well-conditioned basis keeps them, and gives
-the common rows large weights instead.
+sample misses them. ``LpRowSampler`` keeps them, because it draws each row according to
+how much it matters. The common rows that it draws get large weights.
 """
 
 import matplotlib.pyplot as plt

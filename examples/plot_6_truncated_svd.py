@@ -2,8 +2,8 @@
 The embedding before TruncatedSVD
 =================================
 
-The ℓ2 embedding compresses 300,000 rows to 4,000 in one pass, and keeps the leading
-singular values and directions.
+The embedding with ``p=2`` compresses 300,000 rows to 4,000 in one pass, and keeps the
+leading singular values and vectors.
 """
 
 import time

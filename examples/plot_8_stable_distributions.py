@@ -2,10 +2,10 @@
 The order of the stable distributions
 =====================================
 
-Meng and Mahoney's figure: the CDFs of :math:`|X_p/2|^p` for p-stable :math:`X_p`. They
-conjecture that the curves never cross, which gives the constants in their tail
-inequalities. Lines are SciPy's CDFs and dots are from ``stable_rvs``. The vertical axis
-magnifies both tails.
+The embeddings use *p-stable* random numbers X, which are Cauchy at p = 1 and normal at
+p = 2. This is Meng and Mahoney's figure of the distribution of ``abs(X / 2)**p``. They
+conjecture that the curves never cross. The lines are SciPy's distribution functions, and
+the dots are from ``stable_rvs``. The vertical axis magnifies both tails.
 """
 
 import matplotlib.pyplot as plt

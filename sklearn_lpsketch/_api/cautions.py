@@ -15,8 +15,7 @@ _LEAST_ROWS, _LEAST_PER_COEFFICIENT = 10, 5
 _LEAST_CLUSTERS, _LEAST_TREATED = 20, 8
 # So many small levels, with half of the rows among them, make a panel.
 _MANY_LEVELS = 20
-# Ties are heavy beyond this many rows on the fit for each coefficient, and this many
-# more.
+# Ties are heavy if the fit passes through more than 3 * rank + 10 rows.
 _TIES_PER_COEFFICIENT, _FEW_TIES = 3, 10
 
 

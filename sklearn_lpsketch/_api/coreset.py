@@ -24,11 +24,13 @@ from .stored import PublicEstimator
 class CoresetRegressor(MetaEstimatorMixin, LazyScoreMixin, PublicEstimator):
     """Fit any regressor that takes `sample_weight` on a weighted sample of the rows.
 
-    The sample preserves ℓp norms in the span of ``[1 X y]``. Its weights sum to about
-    the data's, so a penalty such as ``Ridge(alpha=...)`` keeps its meaning.
+    Such a sample is called a coreset. Every linear model has about the same loss on it as
+    on all the rows. Its weights add up to about the same as the data's, so a penalty such
+    as ``Ridge(alpha=...)`` keeps its meaning.
 
-    **There is no certificate.** The fit is close to the full one only with high
-    probability, and only for a linear model whose loss is like the sampler's ℓp norm.
+    **Nothing is proved.** The fit is close to the full one only with high probability,
+    and only for a linear model whose loss is like ``abs(residual)**p``, for the sampler's
+    `p`.
 
     Parameters
     ----------

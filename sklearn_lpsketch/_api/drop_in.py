@@ -53,14 +53,12 @@ class QuantileRegressor(SketchedQuantileRegressor):
     Examples
     --------
     >>> from sklearn_lpsketch import QuantileRegressor
-    >>> model = QuantileRegressor(alpha=0).fit([[0], [1], [2], [3], [4]], [0, 2, 99, 6,
-    8])
-    >>> model.coef_
+    >>> X, y = [[0], [1], [2], [3], [4]], [0, 2, 99, 6, 8]
+    >>> QuantileRegressor(alpha=0).fit(X, y).coef_
     array([2.])
     """
 
-    # What the other regressors take as arguments. A fixed seed makes every fit
-    # repeatable.
+    # The other regressors take these as arguments. The seed makes each fit repeatable.
     eps, certify, warm_start = 0.0, True, False
     sample_size, conditioning, n_rounds = "auto", "rounding", 1
     max_iter, n_jobs, verbose, random_state = 100, None, 0, 0

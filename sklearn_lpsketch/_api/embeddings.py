@@ -11,36 +11,39 @@ from .embedding_base import EmbeddingTransformer
 
 
 class SparseEmbeddingTransformer(EmbeddingTransformer):
-    """Compress the rows with an ℓp subspace embedding, in time linear in the nonzeros.
+    """Compress the rows into a small matrix, in one pass over the nonzeros.
 
-    Π has one entry in each column: ±1 for p = 2 (CountSketch), standard Cauchy for
-    p = 1, and standard p-stable between. It is never stored. Sparse input gives a
-    sparse sketch. The number of rows changes, so in a pipeline it goes before
-    unsupervised steps only.
+    Each row is multiplied by a random number and added to a random row of the result,
+    which is called a sketch. That is the product ΠX, for a random matrix Π that is never
+    stored. For every v, ``sketch @ v`` has roughly the same norm as ``X @ v``.
+
+    The random numbers come from :func:`stable_rvs`, or are ±1 for p = 2. Sparse input
+    gives a sparse sketch. The number of rows changes, so in a pipeline this goes before
+    unsupervised steps only. See :doc:`/embeddings`.
 
     Parameters
     ----------
     p : float, default=1.0
-        The norm to preserve, in [1, 2].
+        Which ℓp norm to preserve, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     sketch_size : int or "auto", default="auto"
-        Rows of the sketch. For d columns, "auto" is ``(d² + d) / (eps² delta)`` for
-        p = 2, as in the paper's Theorem 1. Below 2 the theorem's size is unusable, and
-        "auto" is a measured ``max((d² + d) / (2 delta), 50 d, 500)``.
+        The number of rows in the sketch. For d columns, "auto" is
+        ``(d² + d) / (eps² delta)`` if p is 2, and otherwise
+        ``max((d² + d) / (2 delta), 50 d, 500)``.
     eps : float, default=0.5
-        The distortion allowed by the automatic size for p = 2, in (0, 1).
+        For p = 2, the automatic size keeps every norm within a factor ``1 ± eps``.
     delta : float, default=0.1
-        The probability of failure allowed by the automatic size, in (0, 1).
+        The probability, between 0 and 1, that the automatic size may be too small.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
-        Seeds Π, which `fit` fixes even when this is None.
+        The seed of Π. Even with None, Π stays the same until the next `fit`.
 
     Attributes
     ----------
     sketch_size_ : int
         The number of rows of Π.
     is_identity_ : bool
-        Whether the automatic size was no smaller than the data, making Π the identity.
+        True if the automatic size was at least the number of rows, so all are kept.
     p_ : float
         The p that Π was fixed for.
     seed_ : int
@@ -88,31 +91,35 @@ class SparseEmbeddingTransformer(EmbeddingTransformer):
 
 
 class DenseEmbeddingTransformer(EmbeddingTransformer):
-    """Compress the rows with the dense p-stable embedding.
+    """Compress the rows into a small matrix, more faithfully and more slowly.
 
-    Every entry of Π is p-stable, times ``sketch_size**(-1/p)``; for p = 2 it is normal
-    with variance ``1 / sketch_size``. Π is generated block by block and never held
-    whole. It needs fewer rows than the sparse embedding and distorts less, but takes
-    `sketch_size` times the work. The sketch is dense, unless Π is the identity: then X
-    keeps its storage.
+    Each row of the result, which is called a sketch, is a random combination of all the
+    rows of X. That is the product ΠX, for a random matrix Π that is never held whole. It
+    keeps norms better than :class:`SparseEmbeddingTransformer`, with fewer rows, but
+    takes `sketch_size` times the work.
+
+    The entries of Π come from :func:`stable_rvs`, times ``sketch_size**(-1/p)``. For
+    p = 2 they are normal with variance ``1 / sketch_size``. The sketch is dense, unless
+    Π is the identity.
 
     Parameters
     ----------
     p : float, default=1.0
-        The norm to preserve, in [1, 2].
+        Which ℓp norm to preserve, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     sketch_size : int or "auto", default="auto"
-        Rows of the sketch. For d columns, "auto" is ``max(20 d log(d + 1), 500)``.
+        The number of rows in the sketch. For d columns, "auto" is
+        ``max(20 d log(d + 1), 500)``.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
-        Seeds Π, which `fit` fixes even when this is None.
+        The seed of Π. Even with None, Π stays the same until the next `fit`.
 
     Attributes
     ----------
     sketch_size_ : int
         The number of rows of Π.
     is_identity_ : bool
-        Whether the automatic size was no smaller than the data, making Π the identity.
+        True if the automatic size was at least the number of rows, so all are kept.
     p_ : float
         The p that Π was fixed for.
     seed_ : int

@@ -46,15 +46,17 @@ def _rows(
 def stable_rvs(
     p: float, size: int | tuple[int, ...] | None = None, random_state: Any = None
 ) -> Any:
-    """Draw from the standard p-stable law, by Chambers, Mallows and Stuck's method.
+    """Draw the random numbers that the embeddings use, which are called p-stable.
 
-    Its characteristic function is ``exp(-abs(t)**p)``: standard Cauchy for p = 1, and
-    normal with variance 2 for p = 2.
+    A weighted sum of such numbers is distributed as one of them, times the ℓp norm of the
+    weights. They are standard Cauchy for p = 1, and normal with variance 2 for p = 2.
+    Their characteristic function is ``exp(-abs(t)**p)``. The method is that of Chambers,
+    Mallows and Stuck.
 
     Parameters
     ----------
     p : float
-        In [1, 2].
+        From 1 to 2.
     size : int or tuple of int, default=None
         The shape of the result. None gives one number.
     random_state : int, RandomState or Generator, default=None
@@ -88,23 +90,30 @@ def conditioning_matrix(
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> Array:
-    """Return M such that ``X @ M`` is well conditioned in ℓp: the paper's R⁻¹.
+    """Return M such that no combination of the columns of ``X @ M`` is unduly small.
+
+    This is whitening, for the ℓp norm. The length of a row of ``X @ M`` then says how
+    much that row matters. The condition number κ measures the result. It is the greatest
+    ``norm(X @ M @ v, p)`` over the least, among vectors v of length 1.
 
     Parameters
     ----------
     X : array-like, sparse matrix, DataFrame or Dask collection
         Of shape (n_samples, n_features), and any rank.
     p : float, default=1.0
-        The norm, in [1, 2].
+        Which ℓp norm to use, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     conditioning : {"rounding", "qr"}, default="rounding"
-        Rounding proves ``κ_p <= 2 rank`` on the sketch.
+        What is done with a sketch of X. "qr" is its QR factorisation. "rounding" fits an
+        ellipsoid to its norm, and has nothing to do with floating point. That makes the
+        sketch's κ at most twice the rank.
     n_rounds : {1, 2}, default=1
-        2 rounds a first sample as well (the paper's Algorithm 2), which gives
-        ``κ_p <= 6 rank`` on all of X with high probability.
+        With 2, a sample is drawn and the work is repeated on it. With high probability,
+        κ is then at most six times the rank on all of X.
     sketch_size : int or "auto", default="auto"
-        Rows of the sketch. With no fewer than X has, X itself is conditioned.
+        The number of rows in the sketch. If this is at least the number of rows of X, X
+        itself is used.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         Seeds the sketch.
 
@@ -137,16 +146,16 @@ def leverage_scores(
 ) -> Array:
     """Return every row's leverage: how much it alone can matter to a fit.
 
-    For p = 2 that is the diagonal of the hat matrix. Below 2 it is the Lewis weight,
-    which is the row's leverage once every row is reweighted by its own. A sketch gives
-    first scores, and passes over X improve them until `eps` holds.
+    For p = 2 that is the diagonal of the hat matrix. Below 2 the scores are called Lewis
+    weights. They are the numbers w that come back as that diagonal, once each row has
+    been multiplied by ``w**(1/2 - 1/p)``.
 
     Parameters
     ----------
     X : array-like, sparse matrix, DataFrame or Dask collection
         Of shape (n_samples, n_features), and any rank.
     p : float, default=1.0
-        The norm, in [1, 2].
+        Which ℓp norm to use, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     eps : float, default=0.1
         Every score is within a factor ``1 + eps`` of the true one. The scores are exact
         if X is small, and for p = 2 unless X has thousands of columns.
@@ -157,7 +166,7 @@ def leverage_scores(
     sketch_size : int or "auto", default="auto"
         As in :func:`conditioning_matrix`.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         Seeds the estimate.
 
@@ -189,8 +198,9 @@ def embedding_distortion(
 ) -> tuple[float, float]:
     """Return the least and greatest ``norm(sketch @ v, p) / norm(X @ v, p)``.
 
-    They are exact for p = 2. Below 2 they are **found by search**, with some hundreds of
-    passes over X: each is attained by some v, and the true range may be wider.
+    A perfect sketch gives 1 and 1. The distortion is the greatest over the least. For
+    p = 2 both are exact. Below 2 they are **found by search**, with some hundreds of
+    passes over X, so the true range may be wider.
 
     Parameters
     ----------
@@ -199,9 +209,9 @@ def embedding_distortion(
     sketch : array-like or sparse matrix of shape (sketch_size, n_features)
         An embedding of X.
     p : float, default=1.0
-        The norm, in [1, 2].
+        Which ℓp norm to use, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         Seeds the search.
 
@@ -210,7 +220,7 @@ def embedding_distortion(
     least : float
         The least ratio.
     greatest : float
-        The greatest; infinite if the sketch has a direction that X lacks.
+        The greatest. It is infinite if some ``X @ v`` is zero and ``sketch @ v`` is not.
 
     Examples
     --------
@@ -241,10 +251,10 @@ def low_rank_approximation(
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> tuple[Array, Array, Array]:
-    """Return a truncated SVD found within a sparse ℓ2 embedding, usually in three passes.
+    """Return an approximate truncated SVD, usually in three passes over X.
 
-    With high probability, the Frobenius error of ``U * s @ Vt`` is within a factor
-    ``1 + eps`` of the best of that rank.
+    With high probability, the root mean square error of ``U * s @ Vt`` is within a factor
+    ``1 + eps`` of the least that this rank allows.
 
     Parameters
     ----------
@@ -255,7 +265,7 @@ def low_rank_approximation(
     eps : float, default=0.1
         The excess error allowed, which sets the sketch's size.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         Seeds the sketch.
 
@@ -299,10 +309,11 @@ def best_fit_hyperplane(
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> Hyperplane:
-    """Return the hyperplane with least total ℓ1 distance to the rows.
+    """Return the hyperplane with the least total distance to the rows.
 
-    It regresses each column on the others, on one sample. With high probability the
-    distance is within a factor ``1 + eps`` of the least; there is no certificate.
+    Distance is the sum of the absolute differences, which resists outliers. Each column
+    is regressed on the others, in one sample. With high probability the total is within
+    a factor ``1 + eps`` of the least, but that is not proved.
 
     Parameters
     ----------
@@ -313,7 +324,7 @@ def best_fit_hyperplane(
     fit_intercept : bool, default=True
         False makes the hyperplane pass through the origin.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         Seeds the sample.
 

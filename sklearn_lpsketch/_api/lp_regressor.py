@@ -10,65 +10,71 @@ from .linear import SketchedLinearModel
 
 
 class SketchedLpRegressor(SketchedLinearModel):
-    """Linear regression in the ℓp norm, with a proof of how close it is to the optimum.
+    """Median regression, least squares, or something between, with a proof of its loss.
 
-    It minimises ``(sum(w * abs(r)**p) + alpha * sum(w) * sum(abs(coef)**p))**(1/p)``
-    over residuals r. It embeds the rows, conditions, samples, solves the sample, and
-    refines on all rows until a dual bound proves `eps`.
+    It minimises the ℓp norm of the residuals r, which is ``sum(abs(r)**p)**(1/p)``. With
+    weights w and a penalty, the objective is
+    ``(sum(w * abs(r)**p) + alpha * sum(w) * sum(abs(coef)**p))**(1/p)``.
+
+    It fits a well-chosen sample of the rows, and improves that fit on all of them.
 
     Parameters
     ----------
     p : float, default=1.0
-        In [1, 2]. 1 fits the median and resists outliers in y; 2 is least squares.
+        From 1 to 2. 1 fits the median and resists outliers in y. 2 is least squares.
     eps : float, default=0.01
-        `fit` returns with ``gap_ <= eps``, or warns. 0 means the exact optimum
-        (``gap_ <= 1e-9``). At 0.01 or below, each coefficient is also estimated to be
-        within a standard error of the exact one.
+        The largest relative gap to accept: 0.01 means that the objective is within 1% of
+        the least possible. `fit` proves that, or warns. 0 asks for the exact optimum.
+        :doc:`/choosing` says what it means for the coefficients.
     alpha : float or array-like of shape (n_features,), default=0.0
-        Strength of the penalty on `coef_`, or on each of its entries: 0 leaves a column
-        unpenalised, as the intercept always is. With an ℓ1 penalty (a lasso) the fit is
-        exact whatever `eps` is, so that its zeros are.
+        The strength of the penalty, for all the columns or for each. A column whose alpha
+        is 0 is not penalised, and neither is the intercept. With ``p=1`` this is a
+        lasso, and the fit is exact whatever `eps` is.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     certify : bool, default=True
-        False runs the paper's algorithm as written: it stops after solving a sample
-        sized from `eps`, and is then within `eps` only with high probability.
+        With False, the fit stops after it has solved a sample of the rows. It proves
+        nothing, and is within `eps` only with high probability.
     sample_size : int or "auto", default="auto"
-        Rows in the first sample. If this is at least the number of rows, all are used.
+        The number of rows in the first sample. If this is at least the number of rows,
+        all rows are used.
     conditioning : {"rounding", "qr"}, default="rounding"
-        How the sketch is turned into a well-conditioned basis.
+        How the rows' importance is measured before they are sampled. See
+        :func:`conditioning_matrix`. It seldom needs changing.
     n_rounds : {1, 2}, default=1
-        With 2, a first sample is used to choose a better one (the paper's Algorithm 2).
+        With 2, a first sample is drawn and used to choose a better second one.
     max_iter : int, default=100
-        The most passes over the data that refinement may make.
+        The most passes over the data that may be spent on improving the sample's fit.
     n_jobs : int, default=None
-        Threads for the passes. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     verbose : int, default=0
-        1 prints the kernels in use, and each pass with its time and the gap so far.
+        1 prints each step with its time, and then a summary.
     random_state : int, RandomState or Generator, default=None
-        An integer gives the same result, to rounding, for any `n_jobs`.
+        An integer gives the same result, up to rounding, for any `n_jobs`.
     warm_start : bool, default=False
-        Whether `fit` starts from the last fit's coefficients. That changes only the time.
+        Whether `fit` starts from the last fit's coefficients, which can save time.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
         Coefficients, with one row for each target of a 2-D y.
-        Where columns are collinear, they are the shortest that give the same fit.
+        Collinear columns share their effect, as they do in ``LinearRegression``.
     intercept_ : float or ndarray of shape (n_outputs,)
         The intercept; 0 if ``fit_intercept=False``.
     objective_ : float or ndarray of shape (n_outputs,)
-        The objective above on all training rows: by default the ℓp norm of r.
+        The objective above, on all the training rows.
     lower_bound_ : float or ndarray of shape (n_outputs,)
-        No coefficients have a smaller objective, up to rounding. NaN without `certify`.
+        No coefficients have a smaller objective. It is NaN with ``certify=False``.
     gap_ : float or ndarray of shape (n_outputs,)
-        ``objective_ / lower_bound_ - 1``; 0 if the loss is negligible beside y's spread.
+        The relative gap, ``objective_ / lower_bound_ - 1``. It is 0 for a perfect fit.
     rank_ : int
-        The rank of X, with the intercept's column if there is one, for any seed.
+        The number of linearly independent columns, counting the intercept. For a lasso on
+        more than 10,000 columns and 2,000 rows, it counts only the columns in the model.
     sample_size_ : int
-        Rows in the first sample; all of them where nothing was sampled.
+        The number of rows in the first sample, or of all rows if nothing was sampled.
     n_iter_ : int
-        Passes made by refinement; 1 where none was needed.
+        The number of passes that improved the sample's fit, or 1 if none was needed. For
+        a lasso on many columns, it is the number of times that all of them were checked.
     n_features_in_ : int
         Number of columns seen during `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -77,6 +83,7 @@ class SketchedLpRegressor(SketchedLinearModel):
     See Also
     --------
     SketchedQuantileRegressor : The same for any quantile.
+    summarize : Standard errors and tests for a fitted model.
 
     Examples
     --------

@@ -40,8 +40,7 @@ class QuantilePath(NamedTuple):
     intercepts : ndarray of shape (n_alphas,)
         The intercepts.
     gaps : ndarray of shape (n_alphas,)
-        The proved relative gap of each fit, which is at most 1e-9 unless there is a
-        warning.
+        The proved relative gap of each fit. It is at most 1e-9, or there is a warning.
     """
 
     alphas: Array
@@ -90,7 +89,7 @@ def quantile_path(
     max_iter : int, default=100
         The most passes over the data for each fit.
     n_jobs : int, default=None
-        Threads. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         It affects the time, and the choice among equally good fits.
 

@@ -54,7 +54,7 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
     max_iter : int, default=100
         The most passes over the data for each fit.
     n_jobs : int, default=None
-        Threads for each fit. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     verbose : int, default=0
         1 prints a line for each fold, and 2 for each fit.
     random_state : int, RandomState or Generator, default=None

@@ -22,26 +22,27 @@ from .stored import PublicEstimator
 
 
 class LpRowSampler(PublicEstimator):
-    """Choose weighted rows that keep every ℓp norm in the span of ``[X y]``.
+    """Choose a weighted sample of the rows that can stand for all of them.
 
     With high probability, ``norm(apply(X) @ v, p)`` is within a factor ``1 ± eps`` of
-    ``norm(X @ v, p)`` for all v at once. Nothing checks it on your data.
+    ``norm(X @ v, p)`` for all v at once. If y is given, it counts as another column.
+    Nothing checks this on your data.
 
     Parameters
     ----------
     p : float, default=1.0
-        The norm to preserve, in [1, 2].
+        Which ℓp norm to preserve, from 1 to 2. That norm is ``sum(abs(r)**p)**(1/p)``.
     eps : float, default=0.1
-        The distortion allowed by the automatic size, in (0, 1).
+        The relative error, between 0 and 1, that the automatic size allows in a norm.
     sample_size : int or "auto", default="auto"
-        Rows to draw. For d columns, "auto" is a measured ``12 d log(d + 3) / eps²``.
-        A few rows are added if the draw missed a direction, such as a rare category.
+        How many rows to draw. For d columns, "auto" is ``12 d log(d + 3) / eps²``. A few
+        rows are added if the draw missed something, such as a rare category.
     conditioning : {"rounding", "qr"}, default="rounding"
-        How the sketch is turned into a well-conditioned basis.
+        How the rows' importance is measured. See :func:`conditioning_matrix`.
     n_rounds : {1, 2}, default=1
-        2 conditions again on a first sample (the paper's Algorithm 2).
+        With 2, a first sample is drawn and used to choose a better second one.
     n_jobs : int, default=None
-        Threads to use. None takes as many as BLAS is allowed at present.
+        The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         An integer gives the same rows for any `n_jobs` and storage.
 
@@ -102,7 +103,7 @@ class LpRowSampler(PublicEstimator):
         X : array-like, sparse matrix, DataFrame or Dask collection
             Data of shape (n_samples, n_features).
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            Further columns whose span is to be preserved.
+            Targets, which the sample should represent as well.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the norm to preserve.
 
@@ -116,7 +117,7 @@ class LpRowSampler(PublicEstimator):
         return self
 
     def apply(self, M: Any) -> Any:
-        """Return the paper's SM: the sampled rows of M, times ``weights_**(1/p)``.
+        """Return the sampled rows of M, each times ``weights_**(1/p)``.
 
         Parameters
         ----------

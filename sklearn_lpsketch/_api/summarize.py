@@ -59,8 +59,8 @@ def summarize(
     Parameters
     ----------
     estimator : regressor or Pipeline
-        A fitted regressor of this package, without a penalty, or a pipeline that ends in
-        one.
+        One of this package's regressors, fitted without a penalty. It may be the last
+        step of a pipeline.
     X : array-like, sparse matrix, DataFrame or Dask collection
         The rows that it was fitted on.
     y : array-like of shape (n_samples,)
@@ -84,7 +84,7 @@ def summarize(
     n_resamples : int, default=200
         The number of bootstrap draws.
     n_jobs : int, default=None
-        Threads. None takes the estimator's. They do not change the result.
+        The number of threads, which does not change the result. None is the estimator's.
     random_state : int, RandomState or Generator, default=None
         The seed of the bootstrap, and of uniform bands.
     verbose : int, default=None

@@ -251,8 +251,8 @@ class Summary:
     def fitted_interval(self, X: Any, level: float | None = None) -> tuple[Any, Any]:
         """Return a confidence interval for the fitted quantile at each row.
 
-        It is about the quantile itself. To bracket a new y, fit a low and a high
-        quantile.
+        The interval is for the quantile itself, and not for a new y. To bracket a new y,
+        fit a low and a high quantile.
 
         Parameters
         ----------

@@ -43,8 +43,7 @@ class Request:
     units: Units
     n_resamples: int
     on_draw: Callable[[], None]
-    # Given the finished fit, it returns the coefficients to describe: those or equal
-    # ones.
+    # Given the finished fit, it returns its coefficients, or equally good ones.
     choose: Callable[[Model], Array]
 
 
@@ -219,8 +218,7 @@ def _score(
     reach, statistic = np.full((2, len(error)), np.nan), np.full(len(error), np.nan)
     known = np.flatnonzero(reporting.is_determined)
     inverse = reporting.variances(bread.columns[reporting.working])[known]
-    # A move of one along a direction changes its coefficient by one, in the caller's
-    # units.
+    # A move of 1 along a direction adds 1 to its coefficient, in the caller's units.
     directions = bread.columns @ reporting.mapping[known].T / inverse
     deviation, coef = error[known] / inverse, fit.coef[reporting.columns[known]]
     reach[:, known], gradient = score_intervals(

@@ -21,8 +21,7 @@ from .._solvers.cholesky import Factor, factorise
 from .density import Density
 from .fitted import Fitted, Units
 
-# H gets this share of a Gram matrix that spans every direction, so that it has an
-# inverse.
+# H gets this share of a Gram matrix that spans every direction, so it has an inverse.
 _FLOOR = 1e-12
 
 

@@ -24,8 +24,7 @@ def refine_smooth_by_gradients(
     """Return whether the task is done. `sample` must span every direction."""
     loss, factor, own = task.loss, preconditioner.factor, task.problem(sample)
     steps = QuasiNewton(factor, typical_residual(own.residual(coef)) ** (2 - loss.p))
-    # The sample alone cancels the gradient. That costs a gap of about the squared
-    # distance.
+    # The sample alone cancels the gradient. The gap is then about the squared distance.
     aim = min(_NEAR * task.allowed_standard_errors, task.wanted_gap**0.5)
     while task.passes_left:
         candidate = make_candidate(task, sample, own, coef)

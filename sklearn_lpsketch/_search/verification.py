@@ -70,8 +70,7 @@ class Verifier:
             ):
                 task.incumbent = evaluation
                 return True
-            # The violators come first in the new model, and must be free in its
-            # relaxation.
+            # The violators come first in the new model. Its relaxation must free them.
             model = model.including(violators, numbers[:, 2])
             added = np.zeros(len(model.rows) - len(bandwidth))
             distance = np.concatenate([added, np.abs(vertex.residual) / bandwidth])
