@@ -17,7 +17,8 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
     """
     problem = problem.formed()
     loss, design, weight = problem.loss, problem.design, problem.weight
-    if loss.p == 2:
+    # If y is all zeros, so is the optimum. Interior points would only approach it.
+    if loss.p == 2 or (loss.p > 1 and not problem.y.any()):
         return solve_least_squares(problem, np.zeros(design.width))
     factor = design.factor(weight)
     start = near
