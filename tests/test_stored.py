@@ -26,7 +26,9 @@ def test_a_stored_estimator(path):
     model = pickle.loads(path.read_bytes())
     with np.load(path.with_name("expected.npz")) as expected:
         X, y, output = expected["X"], expected["y"], expected[path.stem]
-    assert_allclose(outputs(model, X), output, rtol=1e-10, atol=1e-12)
+    # SciPy's releases differ in the t distribution's quantiles, from the tenth digit.
+    atol = 1e-9 if isinstance(model, lp.Summary) else 1e-12
+    assert_allclose(outputs(model, X), output, rtol=1e-10, atol=atol)
     if isinstance(model, lp.Summary):
         assert "Pseudo-R²" in str(model)
         assert 0 < model.test_equal_slopes().p_value < 1
