@@ -155,7 +155,9 @@ cdef class Tiles:
         cdef Run run = part.runs[0]
         if part.width > 3 and abs(run.stride) < abs(part.row_stride):
             part.layout, part.is_converted = ROW_MAJOR, not is_plain(&run)
-            self.size = min(self.size, max(TILE_ENTRIES // part.width // 8 * 8, 16))
+            # A converted tile shares the cache with its source.
+            entries = TILE_ENTRIES // 2 if part.is_converted else TILE_ENTRIES
+            self.size = min(self.size, max(entries // part.width // 8 * 8, 16))
             return
         for j in range(part.width):
             part.runs[j] = run
