@@ -137,13 +137,13 @@ class Rows:
         return [result for group in groups for result in self._run_in_step(group)]
 
     def _run_alone(self, search: Search[Result]) -> Result:
-        answer = None
+        answers = [None]  # popped, so that the search decides how long one stays alive
         while True:
             try:
-                job = search.send(answer)
+                job = search.send(answers.pop())
             except StopIteration as stop:
                 return stop.value
-            answer = self.run(job)
+            answers.append(self.run(job))
 
     def _run_in_step(self, searches: Sequence[Search[Result]]) -> list[Result]:
         results: dict[int, Result] = {}
@@ -151,13 +151,14 @@ class Rows:
 
         def advance(number: int) -> Pass[Any] | None:
             try:
-                return searches[number].send(answers[number])
+                return searches[number].send(answers.pop(number))
             except StopIteration as stop:
                 results[number] = stop.value
                 return None
 
         while True:
-            asked = zip(answers, self.each(advance, answers), strict=True)
+            numbers = list(answers)
+            asked = zip(numbers, self.each(advance, numbers), strict=True)
             jobs = {number: job for number, job in asked if job is not None}
             if not jobs:
                 return [results[number] for number in range(len(searches))]
