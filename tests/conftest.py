@@ -1,7 +1,12 @@
+import os
+
 import numpy as np
 import pytest
 
 from sklearn_lpsketch._rows import memory
+
+# The test processes inherit this. Their idle BLAS threads would take each other's time.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
 
 
 @pytest.fixture
@@ -25,6 +30,7 @@ def tall(rng):
 def cluster():
     from distributed import LocalCluster
 
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1"}
+    options["dashboard_address"] = "127.0.0.1:0"  # None would still take port 8787
     with LocalCluster(n_workers=2, processes=True, **options) as started:
         yield started

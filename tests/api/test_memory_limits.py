@@ -1,4 +1,4 @@
-"""Limits are checked first. Each program runs with its address space capped."""
+"""Limits are checked first. The programs run with their address space capped."""
 
 import subprocess
 import sys
@@ -58,8 +58,9 @@ with pytest.raises(ValueError, match="Lower rank or raise eps.$"):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_under_a_memory_cap(name):
-    command = [sys.executable, "-c", PRELUDE + PROGRAMS[name]]
+def test_under_a_memory_cap():
+    """They share one process, because starting one takes longer than most of them."""
+    code = "".join(f"print({name!r}){program}" for name, program in PROGRAMS.items())
+    command = [sys.executable, "-c", PRELUDE + code]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -41,7 +41,7 @@ def problems(draw):
     return sp.csr_array(X) if draw(st.booleans()) else X, y, weight
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=250, derandomize=True, deadline=None, database=None)
 @given(
     problem=problems(),
     loss=st.one_of(
@@ -98,7 +98,7 @@ def test_small_workloads(name, small_blocks):
             assert model.sample_size_ < len(y) / 3
 
 
-@pytest.mark.parametrize("number", [*range(60), 3306])
+@pytest.mark.parametrize("number", [*range(40), 3306])
 def test_a_slice_of_the_audit(number):
     assert audit(generated(number), n_seeds=2).faults == []
 

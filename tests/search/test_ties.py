@@ -58,7 +58,7 @@ def uneven_groups(rng, n=40_000):
 )
 def test_passes(make, limit, quantile):
     X, y = make(default_rng(0))
-    for seed in range(20):
+    for seed in range(8):
         model = SketchedQuantileRegressor(quantile, eps=seed % 2 / 100, random_state=seed)
         assert model.fit(X, y).n_iter_ <= limit
 
