@@ -14,7 +14,7 @@ from timing import compare, seconds, table
 from sklearn_lpsketch import SketchedQuantileRegressor, quantile_path
 
 # Seconds for each peer's process.
-CAP = 240
+CAP = 420
 
 
 def _against(name: str, X: Any, y: Any, peer: str, repeats: int) -> Row:
