@@ -31,7 +31,8 @@ before <- resident("VmRSS")
 seconds <- system.time(coef <- switch(solver,
   conquer = conquer(X, y, tau = 0.5)$coeff,
   conquer.reg = conquer.reg(X, y, lambda = load_bin("alpha"), tau = 0.5)$coeff,
-  pxy = colMeans(boot.rq(X, y, tau = 0.5, R = 200, bsmethod = "pxy")$B),
+  pxy = colMeans(boot.rq(X, y, tau = 0.5, R = 200, bsmethod = "pxy",
+                         coef = rq.fit.pfn(X, y, tau = 0.5)$coefficients)$B),
   pfn = rq.fit.pfn(X, y, tau = 0.5)$coefficients,
   sfn = rq.fit.sfn(X, y, tau = 0.5,
                    control = list(tmpmax = room, nnzlmax = room, nsubmax = room))$coef
