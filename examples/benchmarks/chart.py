@@ -33,5 +33,7 @@ if __name__ == "__main__":
         longest = max(longest, *seconds)
     axes[-1].set(xlim=(0, 1.12 * longest), xlabel="seconds")
     fig.align_ylabels()
-    fig.suptitle("Median regression on two cores, against the fastest peer", fontsize=11)
+    fig.suptitle(
+        "Median regression on two cores, against the fastest other solver", fontsize=11
+    )
     fig.savefig(sys.argv[2], metadata={"Date": None})

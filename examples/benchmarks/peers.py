@@ -25,7 +25,7 @@ DENSE_BYTES = 2e9
 
 def densely(X: Any, intercept: bool = True) -> Any:
     if 8 * X.shape[0] * X.shape[1] > DENSE_BYTES:
-        raise MemoryError("needs a dense X")
+        raise MemoryError("too large")
     X = X.toarray() if sp.issparse(X) else X
     return np.asfortranarray(np.c_[np.ones(len(X)), X] if intercept else X)
 
@@ -143,8 +143,8 @@ def _prepare(name: str, X: Any, y: Any, folder: Path) -> list[str]:
 def _cause(stderr: str) -> str:
     if "ModuleNotFoundError" in stderr or "not installed" in stderr:
         return "not installed"
-    if "needs a dense X" in stderr:
-        return "needs a dense X"
+    if "MemoryError: too large" in stderr:
+        return "too large"
     if "singular" in stderr.lower():
         return "failed: singular matrix"
     errors = [line for line in stderr.splitlines() if "rror" in line]
