@@ -32,7 +32,7 @@ print(summary)
 
 # %%
 # In a notebook, the summary shows as a table by itself.
-summary  # noqa: B018
+summary
 
 # %%
 # Are the slopes the same at every quantile? If so, a mean regression would say it all.
