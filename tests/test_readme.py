@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 
 
-def test_the_example():
+def test_the_example_prints_the_table_shown(capsys):
     text = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)
-    names = {}
-    exec(code, names)
-    assert names["median"].gap_ <= 0.01
-    assert names["bands"].gap_.max() <= 1e-9
+    (shown,) = re.findall(r"```text\n(.*?)```", text, flags=re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out == shown
