@@ -8,5 +8,7 @@ def test_the_example_prints_the_table_shown(capsys):
     text = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)
     (shown,) = re.findall(r"```text\n(.*?)```", text, flags=re.DOTALL)
-    exec(code, {})
+    names = {}
+    exec(code, names)
+    assert names["model"].gap_.max() <= 0.01
     assert capsys.readouterr().out == shown

@@ -3,6 +3,7 @@
 import inspect
 import json
 import pickle
+import re
 from copy import copy, deepcopy
 from pathlib import Path
 
@@ -72,7 +73,7 @@ def test_a_seed_gives_the_same_matrix(path):
 
 @pytest.mark.parametrize("name", lp.__all__)
 def test_the_source_can_be_shown(name):
-    assert f" {name}" in inspect.getsource(getattr(lp, name))
+    assert re.search(rf"(class|def) {name}[(:]", inspect.getsource(getattr(lp, name)))
 
 
 class Subclass(lp.SketchedLpRegressor):

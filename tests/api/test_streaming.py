@@ -17,7 +17,7 @@ def feed(model, X, y, step, weight=None):
     return model
 
 
-@pytest.mark.parametrize("loss", [1.5, 2, ("quantile", 0.75)], ids=str)
+@pytest.mark.parametrize("loss", [1, 1.5, 2, ("quantile", 0.75)], ids=str)
 def test_columns_that_appear_late(loss):
     """At a true failure rate of 1%, 2 of 10 fail once in 230 trials."""
     X, y = workloads.skewed(40_000, 10, growth=1.6)
