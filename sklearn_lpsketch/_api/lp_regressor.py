@@ -28,8 +28,8 @@ class SketchedLpRegressor(SketchedLinearModel):
         :doc:`/choosing` says what it means for the coefficients.
     alpha : float or array-like of shape (n_features,), default=0.0
         The strength of the penalty, for all the columns or for each. A column whose alpha
-        is 0 is not penalised, and neither is the intercept. With ``p=1`` this is a
-        lasso, and the fit is exact whatever `eps` is.
+        is 0 is not penalised, and neither is the intercept. With ``p=1`` a penalty is
+        a lasso, and makes the fit exact whatever `eps` is.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     certify : bool, default=True
