@@ -8,6 +8,7 @@ from libc.stdint cimport (
 )
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 import numpy as np
 
@@ -45,3 +46,4 @@ include "pass_parts.pxi"
 include "passes.pxi"
 include "interior.pxi"
 include "rowwise.pxi"
+include "factors.pxi"

@@ -1,6 +1,7 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
+from .factors import cholesky
 from .gram import gram
 from .groups import group_sums, narrow_arrow, other_gram
 from .interior import Rowwise, narrow_step
@@ -19,6 +20,7 @@ from .products import (
 __all__ = [
     "Rowwise",
     "buckets_and_signs",
+    "cholesky",
     "evaluate",
     "gram",
     "group_sums",

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from .._kernels import kernels
 from .._rows.arrow import Arrow, Gram
 from .._rows.matrix import MACHINE_EPS, Array, scale_rows, squared_row_norms, transpose
 from .._rows.threads import Crew
@@ -48,36 +49,41 @@ class Cholesky:
         remake: Callable[[], Array] | None = None,
     ) -> None:
         self.diagonal = matrix.diagonal().copy()
-        self._factor, failed = lapack.dpotrf(matrix.T, overwrite_a=remake is not None)
-        self.is_exact = not failed
+        self._upper = matrix.copy() if remake is None else np.ascontiguousarray(matrix)
+        self.is_exact = is_done = kernels.cholesky(self._upper)
         ridge, scale = 4 * MACHINE_EPS, self.diagonal if scale is None else scale
-        if failed and may_raise and remake is not None:
+        if not is_done and may_raise and remake is not None:
             matrix = remake()
-        while failed and may_raise:
+        while not is_done and may_raise:
             if ridge > 1:
                 raise ValueError("The input has values too large to square in float64.")
-            raised = matrix.copy()
+            raised = self._upper
+            raised[:] = matrix
             raised.flat[:: len(scale) + 1] += np.where(scale > 0, ridge * scale, 1.0)
-            self._factor, failed = lapack.dpotrf(raised.T, overwrite_a=True)
+            is_done = kernels.cholesky(raised)
             ridge *= 30
 
     @classmethod
     def from_factor(cls, upper: Array) -> "Cholesky":
         made = cls.__new__(cls)
-        made._factor, made.is_exact = np.asfortranarray(upper), True
+        made._upper, made.is_exact = np.ascontiguousarray(upper), True
         made.diagonal = np.einsum("ij,ij->j", upper, upper)
         return made
 
     def solve(self, right: Array) -> Array:
-        return lapack.dpotrs(self._factor, right)[0]
+        lower = self._upper.T  # in the order that LAPACK reads without a copy
+        if right.ndim == 1 and len(right):  # three times as fast as LAPACK's own
+            half = blas.dtrsv(lower, right, lower=True)
+            return blas.dtrsv(lower, half, lower=True, trans=1, overwrite_x=True)
+        return lapack.dpotrs(lower, right, lower=True)[0]
 
     def inverse_diagonal(self) -> Array:
-        inverse = lapack.dtrtri(self._factor)[0]
+        inverse = self.inverse_factor()
         return np.einsum("ij,ij->i", inverse, inverse)
 
     def inverse_factor(self) -> Array:
         """Return ``inv(R)``."""
-        return np.ascontiguousarray(lapack.dtrtri(self._factor)[0])
+        return lapack.dtrtri(self._upper.T, lower=True)[0].T
 
 
 class SchurFactor:

@@ -235,6 +235,19 @@ def test_interior_point_iteration(kernels, p, width, kind, rng):
 
 
 @every_version
+@pytest.mark.parametrize("width", [1, 7, 8, 9, 50, 131])
+def test_cholesky(kernels, width, rng):
+    rows = rng.standard_normal((width + 3, width)) * 10.0 ** rng.integers(-9, 9, width)
+    matrix = rows.T @ rows
+    factor, lengths = matrix.copy(), np.linalg.norm(rows, axis=0)
+    assert kernels.cholesky(factor)
+    assert_allclose(factor / lengths, np.linalg.cholesky(matrix).T / lengths, atol=1e-11)
+    for spoilt in (0.0, -1.0, np.nan, np.inf):
+        matrix[-1, -1] = spoilt
+        assert not kernels.cholesky(matrix.copy())
+
+
+@every_version
 def test_draws(kernels):
     """Each of the three statistical checks fails by chance once in 1,000 seeds."""
     index = np.arange(10**12, 10**12 + 100_000)
@@ -262,6 +275,7 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.hash_rows([X], np.full(5, 3), np.ones(5), 3),
         lambda: kernels.take_dense(X, np.array([5])),
         lambda: kernels.gram(X, np.ones(1), np.array([-1])),
+        lambda: kernels.cholesky(X),
         lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
         lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
         lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),
