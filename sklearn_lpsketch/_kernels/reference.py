@@ -16,6 +16,7 @@ from .products import (
     take_dense,
     take_sparse,
 )
+from .simplex import pivot
 
 __all__ = [
     "Rowwise",
@@ -32,6 +33,7 @@ __all__ = [
     "narrow_arrow",
     "narrow_step",
     "other_gram",
+    "pivot",
     "prepend_ones",
     "row_hashes",
     "row_uniform",

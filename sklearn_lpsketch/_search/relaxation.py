@@ -11,6 +11,7 @@ import numpy as np
 from .._rows.matrix import NO_ROWS, Array, absolute_sums, column_sums, is_sparse
 from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
+from .._solvers.unique_optimum import unique_optimum
 
 # To contain every misplaced row, a set must span ±3.5 standard deviations of the fit's
 # error, which is this many times their number.
@@ -69,7 +70,10 @@ def solve_near(
         rows = np.flatnonzero(is_free)
         # Where there are many rows for each column, a rough solution is a better guess.
         is_rough = not attempt and len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * width
-        solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
+        if solution := unique_optimum(relaxed, coef):
+            is_rough = False
+        else:
+            solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
         if solution is None:
             if len(rows) == n_rows:
                 return None

@@ -81,6 +81,10 @@ class Cholesky:
         inverse = self.inverse_factor()
         return np.einsum("ij,ij->i", inverse, inverse)
 
+    def least_pivot(self) -> float:
+        """Return the least share of a column's square that earlier ones leave to it."""
+        return float((self._upper.diagonal() ** 2 / self.diagonal).min())
+
     def inverse_factor(self) -> Array:
         """Return ``inv(R)``."""
         return lapack.dtrtri(self._upper.T, lower=True)[0].T

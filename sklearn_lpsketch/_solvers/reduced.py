@@ -5,6 +5,7 @@ import numpy as np
 from .._rows.matrix import Array
 from .interior_point import Accuracy, solve_interior_point
 from .problem import Problem, Solution, weighted_quantile
+from .unique_optimum import unique_optimum
 
 # From a neighbouring solution, the first duality gap is this share of the usual one.
 _NEAR_GAP = 0.2
@@ -20,6 +21,8 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
     # If y is all zeros, so is the optimum. Interior points would only approach it.
     if loss.p == 2 or (loss.p > 1 and not problem.y.any()):
         return solve_least_squares(problem, np.zeros(design.width))
+    if not accuracy.gap and (solution := unique_optimum(problem, near)):
+        return solution
     factor = design.factor(weight)
     start = near
     if start is None:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_lpsketch._kernels import available, interior, reference
+from sklearn_lpsketch._kernels import available, interior, reference, simplex
 from sklearn_lpsketch._kernels.arguments import Columns, Point, Response, ScreeningRule
 
 VERSIONS = available()
@@ -247,6 +247,31 @@ def test_cholesky(kernels, width, rng):
         assert not kernels.cholesky(matrix.copy())
 
 
+@compiled
+@seeded
+@given(st.integers(0, 2**32), st.sampled_from([1, 2, 9, 300]), st.integers(1, 40))
+def test_pivots(kernels, seed, n_rows, width):
+    """The two versions measure edges differently, and must end at the same vertex."""
+    rng = np.random.default_rng(seed)
+    tableau, limits = rng.standard_normal((width, n_rows)), rng.random((2, n_rows))
+    residual, strength = rng.standard_normal(n_rows), rng.random(width)
+    cost = tableau @ np.where(residual > 0, limits[1], -limits[0])
+    cost += rng.choice([0, 1]) * rng.standard_normal(width)
+    free = np.array(
+        [np.arange(n_rows), -limits[0], limits[1], residual, np.sign(residual)]
+    )
+    basic = np.array([n_rows + np.arange(width), -strength, strength, cost])
+
+    def end(kernels):
+        state = tableau.copy(), free.copy(), basic.copy()
+        outcome = kernels.pivot(*state, 1e-12, 2_000)
+        terms = [each[:, each[simplex.LABEL].argsort()] for each in state[1:]]
+        return (outcome, *terms) if outcome == simplex.OPTIMAL else (outcome,)
+
+    for ours, theirs in zip(end(kernels), end(reference), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
+
+
 @every_version
 def test_draws(kernels):
     """Each of the three statistical checks fails by chance once in 1,000 seeds."""
@@ -276,6 +301,8 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.take_dense(X, np.array([5])),
         lambda: kernels.gram(X, np.ones(1), np.array([-1])),
         lambda: kernels.cholesky(X),
+        lambda: kernels.pivot(X, np.ones((5, 4)), np.ones((4, 4)), 0.0, 1),
+        lambda: kernels.pivot(X, np.ones((4, 4)), np.ones((4, 5)), 0.0, 1),
         lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
         lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
         lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),

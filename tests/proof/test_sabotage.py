@@ -119,6 +119,7 @@ SABOTAGE = {
     "skipped rows": skip_rows,
     "solver": spoil_result(
         *((m, "solve_interior_point") for m in (relaxation, refinement, reduced)),
+        *((m, "unique_optimum") for m in (relaxation, reduced)),
         (refinement, "solve_least_squares"),
         change=wrong_solution,
     ),

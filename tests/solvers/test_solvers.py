@@ -12,6 +12,7 @@ from sklearn_lpsketch._solvers.interior_point import EXACT, solve_interior_point
 from sklearn_lpsketch._solvers.loss import Loss
 from sklearn_lpsketch._solvers.problem import Problem
 from sklearn_lpsketch._solvers.reduced import solve
+from sklearn_lpsketch._solvers.unique_optimum import unique_optimum
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sp.csr_array])
@@ -31,3 +32,12 @@ def test_a_pull_moves_the_median_until_the_problem_is_unbounded(pull, median):
     problem = Problem(Design(ones[:, None]), np.arange(5.0), ones, Loss(), np.r_[pull])
     solution = solve_interior_point(problem, np.zeros(1), EXACT)
     assert solution is None if median is None else solution.coef == pytest.approx(median)
+    solution = unique_optimum(problem, np.zeros(1))
+    assert solution is None if median is None else solution.coef == pytest.approx(median)
+
+
+def test_among_equally_good_fits_the_middle_is_chosen():
+    ones = np.ones(4)
+    problem = Problem(Design(ones[:, None]), np.arange(4.0), ones, Loss())
+    assert unique_optimum(problem, None) is None
+    assert solve(problem, EXACT).coef == pytest.approx(1.5)

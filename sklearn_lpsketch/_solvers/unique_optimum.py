@@ -1,0 +1,46 @@
+"""Try the simplex method on a small dense problem, where it beats interior points.
+
+Its answer stands only if no other coefficients are as good. Among equals, interior points
+choose the middle, which does not depend on the order of the rows.
+"""
+
+import numpy as np
+
+from .._kernels import NAME
+from .._rows.matrix import Array, absolute_sums, is_sparse
+from .cholesky import Cholesky
+from .problem import Problem, Solution
+from .simplex import LinearProgram, solve_by_pivots
+
+# Each pivot reads the whole tableau, so this pays only while that stays in the cache.
+_MAX_ENTRIES, _MAX_WIDTH = (5_000 if NAME == "numpy" else 250_000), 320
+# The rows on the fit must leave each column this share of its square, beside the columns
+# before it. Their normal equations then keep enough digits to refine with.
+_LEAST_PIVOT = 1e-9
+
+
+def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
+    """Return the exact solution for p = 1, or None to leave it to interior points."""
+    loss, weight, width = problem.loss, problem.weight, problem.design.width
+    is_small = width <= _MAX_WIDTH and width * len(weight) <= _MAX_ENTRIES
+    if loss.p > 1 or problem.n_penalty_rows or not is_small:
+        return None
+    if is_sparse(matrix := problem.design.matrix):
+        return None
+    scale = len(weight) / absolute_sums(matrix)
+    pull = np.zeros(width) if problem.pull is None else problem.pull * scale
+    lower, upper = -loss.below * weight, loss.above * weight
+    program = LinearProgram(
+        matrix * scale, problem.y, lower, upper, np.zeros(width), pull
+    )
+    corner = solve_by_pivots(program, y=None if near is None else problem.residual(near))
+    if corner is None or not corner.is_unique:
+        return None
+    on_fit = matrix[corner.basis.rows]
+    factor = Cholesky(on_fit.T @ on_fit, may_raise=False)
+    if not (factor.is_exact and factor.least_pivot() > _LEAST_PIVOT):
+        return None
+    is_on_fit = np.zeros(len(weight), bool)
+    is_on_fit[corner.basis.rows] = True
+    coef, dual = corner.coef * scale, corner.dual / weight
+    return Solution(coef, dual, is_on_fit, 1.0 * is_on_fit, factor)
