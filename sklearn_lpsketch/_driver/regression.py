@@ -1,5 +1,6 @@
 """ℓp regression: embed, condition, sample, solve, and refine until certified."""
 
+import statistics
 from dataclasses import replace
 
 import numpy as np
@@ -97,7 +98,7 @@ def _automatic_size(data: Overview, plan: Plan) -> int:
     if plan.certify:
         nonzeros = sizes.nonzeros_per_row(data.probe.stored_X)
         # Every quantile pays for the sample, so the extreme ones do not set its size.
-        side = float(np.median([loss.least_side for loss in plan.losses]))
+        side = statistics.median(loss.least_side for loss in plan.losses)
         size = sizes.starting_sample_size(rows.width, len(rows), nonzeros, side)
         has_levels = rows.frame.disjoint is not None
         if not sizes.is_worth_sampling(size, len(rows), nonzeros, has_levels):

@@ -48,7 +48,9 @@ def lower_bound(
     # The pass counted the held rows' terms, but with their slopes in place of `dual`.
     is_larger = np.abs(dual) > 2 * np.abs(held.loss.slope(residual))
     is_larger[len(dual) - held.n_penalty_rows :] = True
-    squares = sums.pull_squares + design.column_squares((weight * dual * is_larger) ** 2)
+    squares = sums.pull_squares
+    if is_larger.any():
+        squares = squares + design.column_squares((weight * dual * is_larger) ** 2)
     g, error = held.infeasibility(dual), PULL_ROUNDING * np.sqrt(squares)
 
     correction = size = np.inf

@@ -55,7 +55,9 @@ class Proof:
         coef = np.array(coef, dtype=np.float64)
         coef.flags.writeable = False
         held = np.sort(duals.held).astype(np.int64)
-        duals = replace(duals, held=held[np.diff(held, prepend=-1) > 0])
+        is_new = held >= 0
+        is_new[1:] &= held[1:] != held[:-1]
+        duals = replace(duals, held=held[is_new])
         sums = yield evaluation_pass(
             self.loss, self.target, coef, duals, self.regression.collinear
         )
