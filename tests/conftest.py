@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pytest
 
+from sklearn_lpsketch._driver import sizes
 from sklearn_lpsketch._rows import memory
 
 # The test processes inherit this. Their idle BLAS threads would take each other's time.
@@ -18,6 +19,18 @@ def rng():
 def small_blocks(monkeypatch):
     """Make even small data span many blocks, so that threads and merges are used."""
     monkeypatch.setattr(memory, "_BLOCK_ROWS", 500)
+
+
+@pytest.fixture
+def without_pivots(monkeypatch):
+    """Make small data take the routes that large data would."""
+    monkeypatch.setattr(sizes, "suits_pivots", lambda *_: False)
+
+
+@pytest.fixture(params=["own route", "without pivots"])
+def both_routes(request):
+    if request.param == "without pivots":
+        request.getfixturevalue("without_pivots")
 
 
 @pytest.fixture

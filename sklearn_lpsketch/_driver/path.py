@@ -7,8 +7,10 @@ import numpy as np
 
 from .._rows.matrix import Array
 from .._rows.overview import Overview
+from .._search.warm import predicted
 from .lasso import Lasso, has_many_penalised_columns
 from .model import Model, make_model
+from .pivots import path_by_pivots
 from .plan import Plan
 from .regression import fit_all_columns
 
@@ -23,29 +25,15 @@ def fit_path(data: Overview, plan: Plan, alphas: Array) -> Iterator[Model]:
     """Yield the exact fit for each of `alphas`, which must be in decreasing order."""
     lasso, plan = Lasso(data), replace(plan, eps=0.0, needs_rank=False)
     before: list[tuple[float, Array]] = []
-    for alpha in alphas:
-        own = replace(plan, alpha=float(alpha), start=_predicted(before, alpha, plan))
+    for alpha, fit in zip(alphas, path_by_pivots(data, plan, alphas), strict=True):
+        own = replace(plan, alpha=float(alpha), start=predicted(before, alpha))
         with np.errstate(all="ignore"):
-            is_wide = has_many_penalised_columns(data, own)
-            model = make_model(
-                lasso.fit(own) if is_wide else fit_all_columns(data, own), own
-            )
+            if fit is None:
+                is_wide = has_many_penalised_columns(data, own)
+                fit = lasso.fit(own) if is_wide else fit_all_columns(data, own)
+            model = make_model(fit, own)
         before = [*before[-1:], (alpha, np.array([r.coef for r in model.results]))]
         yield model
-
-
-def _predicted(
-    before: list[tuple[float, Array]], alpha: float, plan: Plan
-) -> Array | None:
-    """Extend the line through the last two fits. A slope stops where it reaches zero."""
-    if len(before) < 2 or before[0][0] == before[1][0]:
-        return before[-1][1] if before else None
-    (earlier_alpha, earlier), (last_alpha, last) = before
-    share = min((last_alpha - alpha) / (earlier_alpha - last_alpha), 2.0)
-    coef = last + share * (last - earlier)
-    is_kept = coef * last > 0
-    is_kept[:, : int(plan.fit_intercept)] = True
-    return coef * is_kept
 
 
 @np.errstate(all="ignore")

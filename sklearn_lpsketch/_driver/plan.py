@@ -58,6 +58,10 @@ class Plan:
         return self.losses[0].p
 
     @property
+    def is_penalised(self) -> bool:
+        return bool(np.count_nonzero(self.alpha))
+
+    @property
     def penalised(self) -> Penalised:
         return Penalised(self.alpha, self.needs_rank)
 
@@ -68,4 +72,4 @@ class Plan:
     @property
     def needs_optimum(self) -> bool:
         """Whether to ignore eps: it saves nothing for p = 2, and a lasso needs zeros."""
-        return self.p == 2 or (self.p == 1 and bool(np.any(self.alpha)))
+        return self.p == 2 or (self.p == 1 and self.is_penalised)

@@ -8,6 +8,7 @@ from .._rows.overview import standardise
 from .._rows.rows import Rows
 from .lasso import Lasso, has_many_penalised_columns
 from .model import Model, make_model
+from .pivots import fit_by_pivots
 from .plan import Plan
 from .rank import rank_of_lasso
 from .regression import fit_all_columns
@@ -17,7 +18,11 @@ from .regression import fit_all_columns
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise each of the plan's losses over `rows`, to within ``plan.eps``."""
     data = standardise(rows.reframe(intercept=plan.fit_intercept))
-    if not has_many_penalised_columns(data, plan):
-        return make_model(fit_all_columns(data, plan), plan)
-    fit = Lasso(data).fit(plan)
-    return make_model(replace(fit, rank=rank_of_lasso(data, fit, plan)), plan)
+    fit = fit_by_pivots(data, plan)
+    if fit is None:
+        if not has_many_penalised_columns(data, plan):
+            return make_model(fit_all_columns(data, plan), plan)
+        fit = Lasso(data).fit(plan)
+    if plan.is_penalised:
+        fit = replace(fit, rank=rank_of_lasso(data, fit, plan))
+    return make_model(fit, plan)

@@ -10,6 +10,8 @@ MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
 _MANY_COLUMNS = 500
 # From this many dense columns on, a first-order method may pay.
 _WIDE = 64
+# Without a penalty, the simplex method pays up to so many columns and entries.
+_PIVOT_WIDTH, PIVOT_ENTRIES = 200, 150_000
 # The most entries of any sketch or sample: 4 GB.
 MAX_ENTRIES = 500_000_000
 # Sampling pays once the data has this many times the sample's rows.
@@ -54,6 +56,17 @@ def suits_gradients(some_rows: Matrix, n_rows: int, least_side: float) -> bool:
         width >= _WIDE and 12 * width <= n_rows * least_side and n_rows < 3 * width**2
     )
     return is_wide and 3 * nonzeros_per_row(some_rows) >= width
+
+
+def suits_pivots(some_rows: Matrix, n_rows: int, is_lasso: bool) -> bool:
+    """Whether the simplex method is likely to beat sampling and interior points.
+
+    Its tableau is dense, and dummies seldom leave it the unique optimum that it needs.
+    """
+    width = some_rows.shape[1]
+    is_small = width <= _PIVOT_WIDTH and n_rows * (width + 1) <= PIVOT_ENTRIES
+    is_wide_lasso = is_lasso and n_rows <= 10 * width
+    return (is_small or is_wide_lasso) and 2 * nonzeros_per_row(some_rows) > width
 
 
 def preconditioner_size(width: int) -> int:

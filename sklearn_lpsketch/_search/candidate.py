@@ -16,7 +16,7 @@ from .task import Task
 from .working_set import WorkingSet
 
 # A slope whose term is below this share of y's scale is what refinement left of a zero.
-_NEGLIGIBLE_TERM = 1e-18
+NEGLIGIBLE_TERM = 1e-18
 # A penalty's row that the solver put on the fit, and is this close to it, is a zero.
 _ZERO_SLOPE = 1e-9
 
@@ -96,7 +96,7 @@ def _pass_through_rows(
         step = vertex.factor.solve(design.transposed_dot(weight * residuals(full)))
         if np.isfinite(step).all():
             full = full + expand(step)
-    is_zero = np.abs(full) * task.column_size < _NEGLIGIBLE_TERM
+    is_zero = np.abs(full) * task.column_size < NEGLIGIBLE_TERM
     if penalty is not None:
         size = np.maximum(penalty.entry, task.column_size[penalty.columns])
         is_near = np.abs(full[penalty.columns]) * size < _ZERO_SLOPE

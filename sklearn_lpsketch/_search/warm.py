@@ -26,6 +26,19 @@ def n_solved_rows(n_rows: int, width: int) -> float:
     return max(COVERAGE * _MISPLACED * (n_rows * width) ** 0.5, _LEAST_PER_COLUMN * width)
 
 
+def predicted(before: list[tuple[float, Array]], alpha: float) -> Array | None:
+    """Extend the line through the last two fits of a path. Each comes with its alpha.
+
+    A coefficient stops where it reaches zero.
+    """
+    if len(before) < 2 or before[-2][0] == before[-1][0]:
+        return before[-1][1] if before else None
+    (earlier_alpha, earlier), (last_alpha, last) = before[-2:]
+    share = min((last_alpha - alpha) / (earlier_alpha - last_alpha), 2.0)
+    coef = last + share * (last - earlier)
+    return coef * (coef * last > 0)
+
+
 def working_coef(task: Task, coef: Array) -> Array | None:
     """Return the caller's coefficients in working coordinates, if those only rescale."""
     basis, frame = task.regression.basis, task.regression.rows.frame

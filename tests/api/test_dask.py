@@ -22,6 +22,8 @@ from sklearn.linear_model import Ridge
 import sklearn_lpsketch as lp
 from sklearn_lpsketch._rows.chunked import DaskStorage
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 
 def unknown_lengths(values, chunks):
     lazy = da.from_array(values, chunks=(chunks, *values.shape[1:]))

@@ -16,6 +16,8 @@ from sklearn.linear_model import Ridge
 
 import sklearn_lpsketch as lp
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 COLUMNS, N = ["a", "b", "c"], 8_000
 _rng = np.random.default_rng(0)
 TABLE = pd.DataFrame(_rng.standard_normal((N, 3)), columns=COLUMNS)

@@ -22,6 +22,8 @@ from sklearn_lpsketch._search import (
 )
 from sklearn_lpsketch._solvers import reduced
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 
 def noisy(values, rng):
     return values * (1 + rng.choice([1e-6, 0.1, 3]) * rng.standard_normal(values.shape))

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sklearn_lpsketch._rows.block import Block
 from sklearn_lpsketch._rows.threads import Crew
 
-pytestmark = pytest.mark.usefixtures("small_blocks")
+pytestmark = pytest.mark.usefixtures("small_blocks", "without_pivots")
 
 
 def blas_threads():

@@ -8,6 +8,8 @@ from oracles import make_model
 
 from sklearn_lpsketch import SketchedQuantileRegressor
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 
 def test_wages():
     """The coefficient is that of a group of 2,232 rows. Its standard error is 0.013."""

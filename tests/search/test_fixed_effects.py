@@ -18,6 +18,8 @@ from sklearn_lpsketch._rows.rows import open_rows
 from sklearn_lpsketch._sketch.disjoint import count_and_measure, find_disjoint_columns
 from sklearn_lpsketch._solvers.cholesky import factorise
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 UNITS = 60
 
 

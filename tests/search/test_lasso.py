@@ -35,6 +35,7 @@ def table(kind, rng):
 @pytest.mark.parametrize(
     "kind", ["wide", "tall", "duplicates", "scales", "offsets", "binary"]
 )
+@pytest.mark.usefixtures("both_routes")
 def test_against_highs(kind, loss, alpha, rng):
     X, y = table(kind, rng)
     weight = None if loss == 1 else rng.integers(0, 3, len(y))
@@ -51,6 +52,7 @@ def test_against_highs(kind, loss, alpha, rng):
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize("width", [12, 80])
 @pytest.mark.parametrize("loss", [MEDIAN, 1.5, 2], ids=str)
+@pytest.mark.usefixtures("both_routes")
 def test_an_alpha_for_each_column(loss, width, intercept, rng):
     """Free dummies add up to the intercept, and two penalised columns are equal."""
     X, y = workloads.few_effects(300, width)
@@ -88,6 +90,7 @@ def test_bad_alphas(alpha, message, tall):
     ],
     ids=["columns", "table", "sparse", "dask"],
 )
+@pytest.mark.usefixtures("both_routes")
 def test_any_storage_and_a_list_of_quantiles(store):
     X, y = workloads.few_effects(300, 80)
     model = make_model(("quantile", [0.3, 0.5]), alpha=0.03).fit(store(X), y)
@@ -109,6 +112,7 @@ def test_a_hundred_thousand_sparse_columns(rng):
     assert model.rank_ == 1 + np.count_nonzero(model.coef_)
 
 
+@pytest.mark.usefixtures("both_routes")
 def test_a_missing_value_in_an_unused_column():
     X, y = workloads.few_effects(2_000, 80)
     X[1_001, 77] = np.nan
@@ -116,6 +120,7 @@ def test_a_missing_value_in_an_unused_column():
         make_model(1, alpha=0.1).fit(X, y)
 
 
+@pytest.mark.usefixtures("without_pivots")
 def test_a_column_that_is_never_added_shows_in_the_gap(monkeypatch):
     X, y = workloads.few_effects(300, 80)
     monkeypatch.setattr(lasso.Lasso, "_enlarged", lambda *_: np.arange(80) % 2 == 1)
@@ -127,6 +132,7 @@ def test_a_column_that_is_never_added_shows_in_the_gap(monkeypatch):
 
 @pytest.mark.parametrize("shape", [(300, 80), (20_000, 12), (3_000, 50)], ids=str)
 @pytest.mark.parametrize(("loss", "alpha"), [(1, 0), (MEDIAN, 0.02), (1.5, 0)], ids=str)
+@pytest.mark.usefixtures("both_routes")
 def test_a_warm_start_changes_no_optimum(loss, alpha, shape):
     X, y = workloads.few_effects(*shape)
     warm = make_model(loss, eps=0, alpha=alpha, warm_start=True)
@@ -135,6 +141,7 @@ def test_a_warm_start_changes_no_optimum(loss, alpha, shape):
         assert_certified(warm.fit(rows, target), cold.objective_, rtol=1e-8)
 
 
+@pytest.mark.usefixtures("without_pivots")
 def test_a_warm_start_saves_passes():
     X, y = workloads.few_effects(300_000, 20)
     model = make_model(1, eps=0, warm_start=True).fit(X, y)

@@ -74,6 +74,7 @@ def test_an_exact_fit_just_above_p_1(p, make):
 
 @pytest.mark.parametrize("eps", [0.01, 0])
 @pytest.mark.parametrize("n", [600, 60_000])
+@pytest.mark.usefixtures("both_routes")
 def test_the_median_of_counts_is_a_count(n, eps, rng):
     X, y = rng.normal(size=(n, 2)), rng.poisson(1, n)
     model = SketchedQuantileRegressor(eps=eps, random_state=0).fit(X, y)

@@ -6,6 +6,8 @@ from oracles import assert_certified, make_model, objective, optimum
 
 from sklearn_lpsketch._driver import regression, sizes
 
+pytestmark = pytest.mark.usefixtures("without_pivots")
+
 
 @pytest.fixture(autouse=True)
 def few_columns_are_wide(monkeypatch):
