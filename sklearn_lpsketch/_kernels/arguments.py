@@ -77,3 +77,4 @@ class ScreeningRule(NamedTuple):
     least_bandwidth: float
     tail: float
     seed: int
+    is_smoothed: bool = False  # whether the ℓ1 kink is rounded off over the bandwidth

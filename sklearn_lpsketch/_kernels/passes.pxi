@@ -84,6 +84,7 @@ cdef class Screening(Fit):
     cdef Projector projector
     cdef double least, tail
     cdef uint64_t seed
+    cdef bint is_smoothed
     cdef double bandwidth[MAX_TILE]
 
     def __init__(self, Tiles tiles, list pairs, rows, loss, point, rule):
@@ -91,6 +92,7 @@ cdef class Screening(Fit):
         if rule.projection is not None:
             self.projector = Projector(rule.projection, tiles.width)
         self.least, self.tail, self.seed = rule.least_bandwidth, rule.tail, rule.seed
+        self.is_smoothed = rule.is_smoothed
         fill(self.bandwidth, MAX_TILE, self.least)
 
     cdef void visit(
@@ -110,6 +112,9 @@ cdef class Screening(Fit):
             for i in range(count):
                 bandwidth[i] = sqrt(bandwidth[i] + least * least)
         tile_slope(self.loss, count, r, slope)
+        if self.is_smoothed:
+            for i in range(count):
+                slope[i] = self.loss.above - 1 + max(min(r[i] / bandwidth[i], 1.0), -1.0)
         weigh(weight, slope, count, dual)
         self.value += dot(dual, r, count) / self.loss.p
         if tail == 0:

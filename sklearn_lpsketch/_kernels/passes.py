@@ -57,14 +57,19 @@ def _screen_one(
     picked, and the second number is the bandwidth. Otherwise it is the score
     ``weight * bandwidth / abs(r)**(2-p)``: a row is picked surely if that is above 1,
     and else with probability ``tail * score``. The third number is the loss's slope.
+
+    A smoothed slope is ``above - 1 + clip(r / bandwidth, -1, 1)``. The first result is
+    then of no use.
     """
     free_weight, residual = _weights(rows)[1], _residuals(parts, rows, point)
-    slope = _slope(loss, residual)
-    dual = _weigh(free_weight, slope)
     bandwidth = np.broadcast_to(rule.least_bandwidth, residual.shape)
     if rule.projection is not None:
         squares = squared_norms(parts, rule.projection)
         bandwidth = np.sqrt(squares + rule.least_bandwidth**2)
+    slope = _slope(loss, residual)
+    if rule.is_smoothed:
+        slope = loss.above - 1 + np.clip(residual / bandwidth, -1.0, 1.0)
+    dual = _weigh(free_weight, slope)
     if rule.tail == 0:
         room = _weigh(free_weight, bandwidth - np.abs(residual))
         picked = _pick(0.0, room, bandwidth, slope)

@@ -51,13 +51,13 @@ class _Sums(NamedTuple):
 
 
 class _SmoothedSums(ScreeningVisit[_Sums]):
+    def arguments(self, block: Block) -> tuple[Any, ...]:
+        *job, rule = super().arguments(block)
+        return *job, rule._replace(is_smoothed=True)
+
     def finish(self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]) -> _Sums:
-        _, pull, rows, numbers = found
-        near = block.take(rows)
-        # The first number is ``weight * (h - abs(r))``, and the third the loss's slope.
-        excess = np.copysign(numbers[:, 0], numbers[:, 2]) / self.bandwidth.constant
-        pull = block.lower(pull) - near.transposed_dot(excess)
-        return _Sums(pull, len(rows), float(near.weight.sum()))
+        _, pull, rows, _ = found
+        return _Sums(block.lower(pull), len(rows), float(block.weight[rows].sum()))
 
 
 @dataclass
