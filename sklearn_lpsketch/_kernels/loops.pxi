@@ -19,6 +19,7 @@ cdef extern from "simd.h" nogil:
     ctypedef double vec
     enum: LANES
     vec vload(const double*)
+    vec vwiden(const float*)
     void vstore(double*, vec)
     vec vfill(double)
     vec vfma(vec, vec, vec)

@@ -138,7 +138,9 @@ cdef class Screening(Fit):
 
 def screen(parts, jobs):
     cdef bint is_single = len(jobs) == 1
-    cdef Tiles tiles = Tiles(parts, 2 + (jobs[0][3].projection is not None) if is_single else 1)
+    cdef bint is_projected = any([job[3].projection is not None for job in jobs])
+    cdef bint is_unbatched = len(jobs) < LEAST_BATCH and not is_projected
+    cdef Tiles tiles = Tiles(parts, 2 + is_projected if is_single else 1, is_unbatched)
     cdef list pairs = []
     cdef list fits = [Screening(tiles, pairs, *job) for job in jobs]
     cdef ColumnSums sums = sweep(tiles, fits, pairs, False)
@@ -209,7 +211,7 @@ cdef class Evaluating(Fit):
 
 
 def evaluate(parts, jobs):
-    cdef Tiles tiles = Tiles(parts, 3 if len(jobs) == 1 else 2)
+    cdef Tiles tiles = Tiles(parts, 3 if len(jobs) == 1 else 2, len(jobs) == 1)
     cdef list pairs = []
     cdef list fits = [Evaluating(tiles, pairs, *job) for job in jobs]
     cdef ColumnSums sums = sweep(tiles, fits, pairs, True)

@@ -2,7 +2,7 @@
 
 
 def multiply(parts, slopes, double offset=0.0):
-    cdef Tiles tiles = Tiles(parts)
+    cdef Tiles tiles = Tiles(parts, 1, True)
     slopes, result = vector(slopes, tiles.width), np.empty(tiles.n_rows)
     cdef double* v = doubles(slopes)
     cdef double* out = doubles(result)
@@ -16,7 +16,7 @@ def multiply(parts, slopes, double offset=0.0):
 
 
 def multiply_transposed(parts, values):
-    cdef Tiles tiles = Tiles(parts)
+    cdef Tiles tiles = Tiles(parts, 1, True)
     values, result = vector(values, tiles.n_rows), np.zeros(tiles.width)
     cdef double* u = doubles(values)
     cdef double* out = doubles(result)

@@ -54,6 +54,17 @@ static inline vec vload(const double *from) {
     return v;
 }
 
+/* Load LANES floats as doubles. */
+static inline vec vwiden(const float *from) {
+#if LANES == 4
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#elif LANES == 2
+    return (vec){from[0], from[1]};
+#else
+    return *from;
+#endif
+}
+
 static inline void vstore(double *to, vec v) { memcpy(to, &v, sizeof v); }
 
 /* Return v with all but its first `count` lanes set to zero, even if they hold NaN. */

@@ -1,6 +1,18 @@
 # Products with the current tile, for each layout. These take one vector.
 
 
+ctypedef fused real:
+    double
+    float
+
+
+cdef inline vec vread(const real* source) noexcept nogil:
+    if real is float:
+        return vwiden(source)
+    else:
+        return vload(source)
+
+
 cdef inline double dot(const double* a, const double* b, intp count) noexcept nogil:
     cdef vec s0 = vfill(0), s1 = vfill(0), s2 = vfill(0), s3 = vfill(0)
     cdef intp i = 0
@@ -63,8 +75,10 @@ cdef void tile_multiply(
     fill(out, count, offset)
     for k in range(tiles.n_parts):
         part = &tiles.parts[k]
-        if part.layout == ROW_MAJOR:
-            multiply_rows(part, count, v + part.first, out)
+        if part.is_single:
+            multiply_rows(part, part.singles, count, v + part.first, out)
+        elif part.layout == ROW_MAJOR:
+            multiply_rows(part, part.rows, count, v + part.first, out)
         elif part.layout == SPARSE:
             multiply_sparse(part, count, v + part.first, out)
         else:
@@ -95,22 +109,22 @@ cdef void multiply_columns(
 
 
 cdef void multiply_rows(
-    Part* part, intp count, const double* v, double* out
+    Part* part, const real* rows, intp count, const double* v, double* out
 ) noexcept nogil:
     cdef intp i = 0, j, width = part.width, step = part.step
-    cdef const double* a
+    cdef const real* a
     cdef vec x, s0, s1, s2, s3
     cdef double t0, t1, t2, t3
     while i + 4 <= count:
         prefetch_rows(part, 4)
-        a, j = part.rows + i * step, 0
+        a, j = rows + i * step, 0
         s0 = s1 = s2 = s3 = vfill(0)
         while j + LANES <= width:
             x = vload(v + j)
-            s0 = vfma(vload(a + j), x, s0)
-            s1 = vfma(vload(a + step + j), x, s1)
-            s2 = vfma(vload(a + 2 * step + j), x, s2)
-            s3 = vfma(vload(a + 3 * step + j), x, s3)
+            s0 = vfma(vread(a + j), x, s0)
+            s1 = vfma(vread(a + step + j), x, s1)
+            s2 = vfma(vread(a + 2 * step + j), x, s2)
+            s3 = vfma(vread(a + 3 * step + j), x, s3)
             j += LANES
         t0, t1, t2, t3 = vsum(s0), vsum(s1), vsum(s2), vsum(s3)
         while j < width:
@@ -125,7 +139,13 @@ cdef void multiply_rows(
         out[i + 3] += t3
         i += 4
     while i < count:
-        out[i] += dot(part.rows + i * step, v, width)
+        a, j, s0 = rows + i * step, 0, vfill(0)
+        while j + LANES <= width:
+            s0 = vfma(vread(a + j), vload(v + j), s0)
+            j += LANES
+        out[i] += vsum(s0)
+        for j in range(j, width):
+            out[i] += a[j] * v[j]
         i += 1
 
 
@@ -165,8 +185,14 @@ cdef void tile_accumulate(
     cdef intp k
     for k in range(tiles.n_parts):
         part = &tiles.parts[k]
-        if part.layout == ROW_MAJOR:
-            accumulate_rows(part, count, u, out + part.first, c, squares + part.first)
+        if part.is_single:
+            accumulate_rows(
+                part, part.singles, count, u, out + part.first, c, squares + part.first
+            )
+        elif part.layout == ROW_MAJOR:
+            accumulate_rows(
+                part, part.rows, count, u, out + part.first, c, squares + part.first
+            )
         elif part.layout == SPARSE:
             accumulate_sparse(part, count, u, out + part.first, c, squares + part.first)
         else:
@@ -207,11 +233,11 @@ cdef void accumulate_by_column(
 
 
 cdef void accumulate_rows(
-    Part* part, intp count, const double* u, double* out, const double* c,
-    double* squares,
+    Part* part, const real* rows, intp count, const double* u, double* out,
+    const double* c, double* squares,
 ) noexcept nogil:
     cdef intp i = 0, j, k, width = part.width, step = part.step
-    cdef const double* a
+    cdef const real* a
     cdef vec x, total
     cdef vec us[4]
     cdef vec cs[4]
@@ -219,14 +245,14 @@ cdef void accumulate_rows(
     cdef double last
     while i + 4 <= count:
         prefetch_rows(part, 4)
-        a, j = part.rows + i * step, 0
+        a, j = rows + i * step, 0
         for k in range(4):
             us[k] = vfill(u[i + k])
             cs[k] = vfill(c[i + k] if c != NULL else 0)
         while j + LANES <= width:
             total = vload(out + j)
             for k in range(4):
-                xs[k] = vload(a + k * step + j)
+                xs[k] = vread(a + k * step + j)
                 total = vfma(xs[k], us[k], total)
             vstore(out + j, total)
             if c != NULL:
@@ -243,16 +269,17 @@ cdef void accumulate_rows(
             if c != NULL:
                 last = 0
                 for k in range(4):
-                    last += a[k * step + j] * a[k * step + j] * c[i + k]
+                    last += <double>a[k * step + j] * a[k * step + j] * c[i + k]
                 squares[j] += last
             j += 1
         i += 4
     while i < count:
-        a = part.rows + i * step
-        add_multiple(u[i], a, out, width)
+        a = rows + i * step
+        for j in range(width):
+            out[j] += a[j] * u[i]
         if c != NULL:
             for j in range(width):
-                squares[j] += a[j] * a[j] * c[i]
+                squares[j] += <double>a[j] * a[j] * c[i]
         i += 1
 
 

@@ -38,9 +38,11 @@ cdef struct Part:
     const void* indptr
     bint is_wide  # 64-bit indices
     bint is_converted  # whether tiles are copied to the buffer
+    bint is_single  # whether row-major tiles are `singles`, read in place
     double* buffer
     # The current tile.
     const double* rows
+    const float* singles
     intp step
     const double** columns
     intp* bounds
@@ -91,10 +93,16 @@ cdef class Tiles:
     cdef Part* parts
     cdef intp n_parts, n_rows, width, size
     cdef list owners
+    cdef bint takes_singles
 
-    def __cinit__(self, parts, int reads=1):
-        """`reads` is how many products will be made with each tile."""
+    def __cinit__(self, parts, int reads=1, bint takes_singles=False):
+        """`reads` is how many products will be made with each tile.
+
+        Those that take one vector can read float32 in place. `takes_singles` promises
+        that there will be no others.
+        """
         cdef Part* part
+        self.takes_singles = takes_singles
         self.owners, self.size, self.n_rows = [], MAX_TILE, parts[0].shape[0]
         self.parts = <Part*>allocate(len(parts), sizeof(Part))
         for matrix in parts:
@@ -154,7 +162,8 @@ cdef class Tiles:
         part.row_stride = array.strides[0]
         cdef Run run = part.runs[0]
         if part.width > 3 and abs(run.stride) < abs(part.row_stride):
-            part.layout, part.is_converted = ROW_MAJOR, not is_plain(&run)
+            part.is_single = self.takes_singles and run.kind == F4 and run.stride == 4
+            part.layout, part.is_converted = ROW_MAJOR, not (is_plain(&run) or part.is_single)
             # A converted tile shares the cache with its source.
             entries = TILE_ENTRIES // 2 if part.is_converted else TILE_ENTRIES
             self.size = min(self.size, max(entries // part.width // 8 * 8, 16))
@@ -290,6 +299,10 @@ cdef void load_tile(Part* part, intp start, intp count) noexcept nogil:
         if is_plain(run):
             part.rows = <const double*>(run.data + start * part.row_stride)
             part.step = part.row_stride // <intp>sizeof(double)
+            return
+        if part.is_single:
+            part.singles = <const float*>(run.data + start * part.row_stride)
+            part.step = part.row_stride // <intp>sizeof(float)
             return
         part.rows, part.step = part.buffer, part.width
         if run.stride == run.itemsize and part.row_stride == part.width * run.itemsize:
