@@ -61,6 +61,7 @@ class Proof:
         sums = yield evaluation_pass(
             self.loss, self.target, coef, duals, self.regression.collinear
         )
+        sums = sums._replace(held=(join(sums.held),))  # frees the pieces
         objective, penalty = sums.loss, self.regression.penalty
         if penalty is not None:
             objective += penalty.value(self._standardised(coef), self.loss.p)

@@ -65,7 +65,7 @@ def estimate_curvature(
     loss, design, weight = problem.loss, problem.design, problem.weight
     residual = problem.residual(coef)
     size, typical = np.abs(residual), typical_residual(residual)
-    draws = random.probes(seed, design.n_rows, N_PROBES)
+    draws = random.probes(seed, design.n_rows, N_PROBES).astype(np.float32)
     # A bandwidth of abs(residual) has the right scale for every group of rows at once.
     # Only the rows that the fit interpolates say nothing about their scale.
     widest = np.maximum(size, typical)

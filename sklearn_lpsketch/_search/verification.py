@@ -87,23 +87,23 @@ class Verifier:
         tolerance: float,
     ) -> Search[Evaluation]:
         """Have the proof evaluate a vertex. It holds the rows whose duals changed."""
-        task, free = self.task, model.rows.take(vertex.rows)
-        solution = vertex.solution
-        candidate = make_candidate(
-            task, free, task.problem(free), solution.coef, solution
-        )
+        task, candidate = self.task, _candidate(self.task, model, vertex)
         is_held = vertex.dual != model.slope
         is_held[vertex.rows] = True
         if self.n_unproved or not self.is_uniform:  # the free rows may lack a direction
             is_held |= model.rows.is_certain | (self.n_unproved > 0)
-        held = model.rows.take(np.flatnonzero(is_held))
-        duals = Duals(
-            held.block.index, model.coef, max_violators=limit, tolerance=tolerance
-        )
+        index = model.rows.block.index[is_held[: len(model.rows.block)]]
+        duals = Duals(index, model.coef, max_violators=limit, tolerance=tolerance)
         evaluation = yield from task.evaluate(candidate, duals)
+        held = model.rows.take(np.flatnonzero(is_held))
         is_optimal = not evaluation.sums.violators.n_offered
         offer_duals(task, evaluation, held, vertex.dual[is_held], retry=is_optimal)
         return evaluation
+
+
+def _candidate(task: Task, model: LocalModel, vertex: Vertex) -> Array:
+    free, solution = model.rows.take(vertex.rows), vertex.solution
+    return make_candidate(task, free, task.problem(free), solution.coef, solution)
 
 
 def _rounding(task: Task, coef: Array) -> float:
