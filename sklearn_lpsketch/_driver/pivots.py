@@ -106,7 +106,7 @@ def _all_rows(data: Overview) -> Block | None:
     """Return every row as one block, if they are in memory or few enough to fetch."""
     storage, frame = data.rows.storage, data.rows.frame
     if isinstance(storage, MemoryStorage):
-        return Block(storage.X, storage.y, storage.weight, storage.start, frame)
+        return storage.block(frame)
     if len(data.rows) * data.rows.width > sizes.PIVOT_ENTRIES:
         return None
     block = data.rows.gather()

@@ -245,12 +245,13 @@ cdef void gather_rows(
                 convert(run, rows[i] * run.stride, 1, out + i * step + j)
 
 
-def take_dense(matrix, rows):
+def take_dense(matrix, rows, double[:, ::1] result):
     cdef Tiles tiles = Tiles([matrix])
     rows = checked_rows(rows, tiles.n_rows)
-    result = np.empty((len(rows), tiles.width))
+    if result.shape[0] != len(rows) or result.shape[1] != tiles.width:
+        raise ValueError("The array for the rows has the wrong shape.")
     cdef const int64_t* row = <const int64_t*>address(rows)
-    cdef double* out = doubles(result)
+    cdef double* out = &result[0, 0]
     cdef intp start = 0, count = len(rows)
     with nogil:
         while start < count:
@@ -259,7 +260,6 @@ def take_dense(matrix, rows):
                 out + start * tiles.width, tiles.width,
             )
             start += 64
-    return result
 
 
 def take_sparse(matrix, rows):

@@ -122,9 +122,9 @@ def hash_rows(parts: Parts, buckets: Array, values: Array, size: int) -> list[Ar
     return sketches
 
 
-def take_dense(matrix: Matrix, rows: Array) -> Array:
-    """Return a row-major float64 copy of some rows."""
-    return np.ascontiguousarray(np.asarray(matrix[rows], dtype=np.float64))
+def take_dense(matrix: Matrix, rows: Array, out: Array) -> None:
+    """Copy some rows to a row-major float64 array."""
+    out[...] = matrix[rows]
 
 
 def take_sparse(matrix: Matrix, rows: Array) -> tuple[Array, Array, Array]:

@@ -40,6 +40,8 @@ class Block:
     stored_weight: Array | None
     position: int | Array  # the first row's index, or every row's in a gathered block
     frame: Frame
+    # The block that this one is a view of, if it outlasts the pass. `replace` forgets it.
+    whole: "Block | None" = field(default=None, init=False, repr=False)
     _cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -208,13 +210,21 @@ class Block:
         first, last = index.searchsorted((self.start, self.start + len(self)))
         return index[first:last] - self.start
 
-    def take(self, rows: Array) -> "Block":
+    def take(self, rows: Array, crew: Crew | None = None) -> "Block":
         """Gather a copy of some rows, in float64."""
         weight = None if self.stored_weight is None else self.stored_weight[rows]
         position = self.position
         index = position[rows] if isinstance(position, np.ndarray) else rows + position
         y = self.stored_y.take(rows, axis=0)
-        return Block(take_rows(self.stored_X, rows), y, weight, index, self.frame)
+        return Block(take_rows(self.stored_X, rows, crew), y, weight, index, self.frame)
+
+    def view(self, start: int, stop: int, stays: bool) -> "Block":
+        """Return consecutive rows without a copy. If this block `stays`, they know it."""
+        weight = None if self.stored_weight is None else self.stored_weight[start:stop]
+        X, y = row_range(self.stored_X, start, stop), self.stored_y[start:stop]
+        view = Block(X, y, weight, self.start + start, self.frame)
+        object.__setattr__(view, "whole", self if stays else None)
+        return view
 
     def seen_through(self, frame: Frame) -> "Block":
         return self if frame is self.frame else replace(self, frame=frame)

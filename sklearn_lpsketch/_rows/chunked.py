@@ -233,8 +233,9 @@ def _visit(
             y[order],
             None if weight is None else weight[order],
         )
+    storage = MemoryStorage(X, y, weight, start, is_partition=True)
     with np.errstate(all="ignore"):
-        result = MemoryStorage(X, y, weight, start).run(job, frame, Crew(1))
+        result = storage.run(job, frame, Crew(1))
     return result, _keyed(_checksums(hashes), start)
 
 

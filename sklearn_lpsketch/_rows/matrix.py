@@ -11,6 +11,7 @@ from .._kernels import kernels, products
 from .._kernels.arguments import Array as Array
 from .._kernels.arguments import Columns
 from .._kernels.arguments import Matrix as Matrix
+from .threads import Crew
 
 NO_ROWS = np.zeros(0, np.int64)
 MACHINE_EPS = float(np.finfo(np.float64).eps)
@@ -97,14 +98,24 @@ def row_range(matrix: Matrix, start: int, stop: int) -> Matrix:
     return compressed(sp.csr_array, data, indices, indptr - indptr[0], shape)
 
 
-def take_rows(matrix: Matrix, rows: Array) -> Matrix:
+def take_rows(matrix: Matrix, rows: Array, crew: Crew | None = None) -> Matrix:
     """Return a float64 copy of some rows."""
-    if isinstance(matrix, Columns):  # some columns may be filled in only when read
-        matrix, rows = matrix[rows], np.arange(len(rows))
-    if not is_sparse(matrix):
-        return kernels.take_dense(matrix, rows)
     shape = (len(rows), matrix.shape[1])
-    return compressed(sp.csr_array, *kernels.take_sparse(matrix, rows), shape)
+    if is_sparse(matrix):
+        return compressed(sp.csr_array, *kernels.take_sparse(matrix, rows), shape)
+    result = np.empty(shape)
+
+    def fill(part: slice) -> None:
+        source, own = matrix, rows[part]
+        if isinstance(source, Columns):  # some columns may be filled in only when read
+            source, own = source[own], np.arange(len(own))
+        kernels.take_dense(source, own, result[part])
+
+    if crew is None or result.size < 2 * _CHUNK_ENTRIES:
+        fill(slice(None))
+    else:
+        list(crew.map(fill, chunks(shape[0], shape[1])))
+    return result
 
 
 def chunks(n_rows: int, width: int, least: int = 64) -> Iterator[slice]:

@@ -1,9 +1,10 @@
 """Rows held in arrays of this process, memory maps included."""
 
 import math
+import mmap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .._kernels import NAME
 from .block import Block
 from .frame import Frame
-from .matrix import Array, Matrix, is_sparse, row_range
+from .matrix import Array, Matrix, is_sparse
 from .passes import Pass, Result
 from .threads import BLAS, Crew
 
@@ -30,6 +31,7 @@ class MemoryStorage:
     weight: Array | None = None
     start: int = 0
     names: Sequence[Any] | None = None
+    is_partition: bool = False  # whether the arrays are let go after each pass
 
     first_glimpse = None
     is_shuffled = False
@@ -46,7 +48,13 @@ class MemoryStorage:
         return self.y.shape[1]
 
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
-        visit = partial(self._visit, job, frame)
+        whole = self.block(frame)
+        # A second visit to scattered rows of a memory map may have to go to the disk.
+        stays = not self.is_partition and not _is_mapped(self.X)
+
+        def visit(rows: slice) -> Result:
+            return job.visit(whole.view(rows.start, rows.stop, stays))
+
         ranges = list(self._ranges(job.least_entries))
         if len(ranges) == 1:
             with np.errstate(all="ignore"):
@@ -54,10 +62,9 @@ class MemoryStorage:
         with BLAS.single_threaded():
             return reduce(job.combine, crew.map(visit, ranges))
 
-    def _visit(self, job: Pass[Result], frame: Frame, rows: slice) -> Result:
-        X = row_range(self.X, rows.start, rows.stop)
-        weight = None if self.weight is None else self.weight[rows]
-        return job.visit(Block(X, self.y[rows], weight, self.start + rows.start, frame))
+    def block(self, frame: Frame) -> Block:
+        """Return all the rows, without copying them."""
+        return Block(self.X, self.y, self.weight, self.start, frame)
 
     def _ranges(self, least_entries: int) -> Iterator[slice]:
         n_rows, width = self.shape
@@ -67,3 +74,9 @@ class MemoryStorage:
         count += count % 2 if count > 1 else 0  # keeps two threads equally busy
         step = -(-n_rows // count)
         return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def _is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array, mmap.mmap)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._rows.block import Block, join
+from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
 from .._rows.selection import Selection
@@ -93,7 +93,8 @@ def collect_near(
 def _with_selection(
     task: Task, sample: Block, selection: Selection, coef: Array, pull: Array
 ) -> LocalModel:
-    union = WorkingSet.of(task.regression, join([sample, *selection.blocks]))
+    block = selection.gathered(task.regression.rows.crew, sample)
+    union = WorkingSet.of(task.regression, block)
     model = LocalModel.at(task, union, coef, pull)
     new = slice(len(sample), len(union.block))
     model.slope[new] = np.concatenate(selection.numbers)[:, 2]

@@ -72,7 +72,8 @@ class WorkingSet:
 
     def take(self, rows: Array) -> "WorkingSet":
         """Return these rows, which must end with all of the penalty's."""
-        block = self.block.take(rows[: len(rows) - self.n_penalty_rows])
+        own = rows[: len(rows) - self.n_penalty_rows]
+        block = self.block.take(own, self.design.crew)
         return WorkingSet.of(
             self.regression, block, self.inverse_probability[rows][: len(block)]
         )

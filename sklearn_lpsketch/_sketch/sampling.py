@@ -102,7 +102,7 @@ def select_rows(
 ) -> tuple[Block, Array, float]:
     """Return the rows of highest priority above `least`, as `Selection.close` does."""
     visit = partial(_sample_block, projection, p, least, size, seed, excluded)
-    return rows.run(Pass("sample", visit, Selection.merge)).close()
+    return rows.run(Pass("sample", visit, Selection.merge)).close(rows.crew)
 
 
 def _sample_block(

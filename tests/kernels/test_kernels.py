@@ -100,7 +100,9 @@ def test_rows_and_their_gram_matrices(kernels, drawn):
         taken = sp.csr_array(kernels.take_sparse(part, rows), (len(rows), X.shape[1]))
         assert_array_equal(taken.toarray(), X[rows])
     else:
-        assert_array_equal(kernels.take_dense(part, rows), X[rows])
+        taken = np.empty((len(rows), X.shape[1]))
+        kernels.take_dense(part, rows, taken)
+        assert_array_equal(taken, X[rows])
     weight, A = rng.random(len(X)), np.c_[np.ones(len(X)), X][rows]
     assert_same(
         [kernels.gram(part, weight), kernels.gram(part, weight[rows], rows, True)],
@@ -299,7 +301,8 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.multiply([X, X[1:]], np.ones(8)),
         lambda: kernels.multiply_transposed([X], np.ones(6)),
         lambda: kernels.hash_rows([X], np.full(5, 3), np.ones(5), 3),
-        lambda: kernels.take_dense(X, np.array([5])),
+        lambda: kernels.take_dense(X, np.array([5]), np.empty((1, 4))),
+        lambda: kernels.take_dense(X, np.array([0, 1]), np.empty((1, 4))),
         lambda: kernels.gram(X, np.ones(1), np.array([-1])),
         lambda: kernels.cholesky(X),
         lambda: kernels.pivot(X, np.ones((5, 4)), np.ones((4, 4)), 0.0, 1),
