@@ -91,11 +91,14 @@ cdef void project_columns(
     Part* part, intp count, const double* projection, double* products
 ) noexcept nogil:
     cdef intp i, j, stop, first = 0
+    cdef Stream ahead[8]
     while first < part.width:  # few columns at a time: they may share cache sets
         stop = min(first + 8, part.width)
         for j in range(first, stop):
-            prefetch_column(part, j)
+            ahead[j - first] = column_ahead(part, j)
         for i in range(count // 4):
+            for j in range(stop - first):
+                prefetch(ahead[j].start + i * ahead[j].step)
             project_four(part, True, 4 * i, first, stop, projection, products)
         first = stop
     for i in range(count // 4 * 4, count):

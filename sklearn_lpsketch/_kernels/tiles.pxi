@@ -50,7 +50,7 @@ cdef struct Part:
     # The part of the next tile that is still to be prefetched.
     const char* ahead
     const char* ahead_end
-    intp ahead_per_row, ahead_per_column
+    intp reads, ahead_per_row, ahead_per_column
     intp next_start, next_count
 
 
@@ -123,7 +123,7 @@ cdef class Tiles:
             part.ahead_per_row = part.width * part.runs[0].itemsize // reads + 1
         for k in range(self.n_parts):
             part = &self.parts[k]
-            part.ahead_per_column = self.size // reads + 1
+            part.reads, part.ahead_per_column = reads, self.size // reads + 1
             if part.layout != SPARSE and part.is_converted:
                 part.buffer = <double*>allocate(self.size * part.width, sizeof(double))
 
@@ -338,3 +338,20 @@ cdef inline void prefetch_column(Part* part, intp j) noexcept nogil:
     if j == part.width - 1:
         part.next_start += count
         part.next_count -= count
+
+
+cdef struct Stream:
+    const char* start
+    intp step  # in bytes, for each four rows of the current tile
+
+
+cdef inline Stream column_ahead(Part* part, intp j) noexcept nogil:
+    """Return the same share, for a loop to prefetch bit by bit as it does arithmetic."""
+    cdef Run* run = &part.runs[j]
+    cdef Stream ahead = Stream(
+        run.data + part.next_start * run.stride, (4 * run.stride - 1) // part.reads + 1
+    )
+    if j == part.width - 1:
+        part.next_start += part.ahead_per_column
+        part.next_count -= part.ahead_per_column
+    return ahead
