@@ -23,8 +23,10 @@ _MAX_ENTRIES = 8_000_000
 _LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
 # With up to this many times as many rows in all, they are all taken.
 _WORTH_NARROWING = 1.3
-# A first guess comes from a sample if that is this many times smaller than the data.
-_WORTH_SAMPLING = 4
+# A first guess comes from a sample if that is this many times smaller than the data, and
+# the data has this many entries. With fewer, a second linear program costs more to set up
+# than it saves.
+_WORTH_SAMPLING, _MANY_ENTRIES = 4, 55_000
 # The next penalty's working set is this many times what the last one needed.
 _MARGIN = 1.15
 # A solution is no better a guess if rows outside its working set change side, and are
@@ -138,7 +140,11 @@ class Pivoting:
         columns = self._offered(strength, NO_ROWS)
         # The sample and the working set then cost about the same.
         stride = int((n_rows / len(columns)) ** (1 / 3) / 1.5)
-        if stride < _WORTH_SAMPLING or n_rows // stride * len(columns) > _MAX_ENTRIES:
+        entries = n_rows * len(columns)
+        if (
+            stride < _WORTH_SAMPLING
+            or not _MANY_ENTRIES < entries < stride * _MAX_ENTRIES
+        ):
             return self._y
         rows = np.arange(0, n_rows, stride)
         program = self._program(rows, columns, strength / stride, None)
