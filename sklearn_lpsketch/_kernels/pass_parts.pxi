@@ -4,6 +4,8 @@ cdef enum:
     # Sums move to their totals after this many rows, which keeps rounding small.
     FLUSH_ROWS = 2048
     LEAST_BATCH = 3  # fewer vectors are quicker one by one
+    # Between two fits' vectors. At a power of two they would compete for the same cache sets.
+    SPACING = MAX_TILE + 56
 
 
 @cython.final
@@ -113,7 +115,7 @@ cdef object in_batches(vectors):
 
 @cython.final
 cdef class Fitted:
-    """``offset + tile @ slopes`` for several pairs. Number k is at ``k * MAX_TILE``."""
+    """``offset + tile @ slopes`` for several pairs. Number k is at ``k * SPACING``."""
 
     cdef list owners
     cdef double* vectors
@@ -126,7 +128,7 @@ cdef class Fitted:
         vectors = np.empty((self.n_vectors, self.length))
         for k, (offset, slopes) in enumerate(pairs):
             vectors[k, 0], vectors[k, 1:] = offset, vector(slopes, width)
-        self.owners = [vectors, np.empty((self.n_vectors + 1, MAX_TILE))]
+        self.owners = [vectors, np.empty((self.n_vectors + 1, SPACING))]
         self.vectors, self.values = doubles(vectors), doubles(self.owners[1])
         if batched_count(self.n_vectors):
             self.owners.append(in_batches(vectors))
@@ -138,7 +140,7 @@ cdef class Fitted:
         cdef double* out
         cdef intp i, k, n_batched = batched_count(self.n_vectors)
         for k in range(self.n_vectors):
-            out = self.values + k * MAX_TILE
+            out = self.values + k * SPACING
             if k >= n_batched:
                 v = self.vectors + k * self.length
                 tile_multiply(tiles, count, v + 1, v[0], out)
@@ -155,7 +157,7 @@ cdef class Fitted:
 cdef class ColumnSums:
     """For each fit, ``[1 X].T @ u`` and on request ``([1 X]**2).T @ c``.
 
-    A tile's u and c are written to `duals` and `sizes`, fit k's at ``k * MAX_TILE``.
+    A tile's u and c are written to `duals` and `sizes`, fit k's at ``k * SPACING``.
     """
 
     cdef object sums_array, factors_array
@@ -176,9 +178,9 @@ cdef class ColumnSums:
         self.totals = doubles(self.sums_array)
         self.squares = self.totals + self.n_padded * self.length
         self.recent = self.squares + self.n_padded * self.length
-        self.factors_array = np.zeros((2, self.n_padded, MAX_TILE))
+        self.factors_array = np.zeros((2, self.n_padded, SPACING))
         self.duals = doubles(self.factors_array)
-        self.sizes = self.duals + self.n_padded * MAX_TILE
+        self.sizes = self.duals + self.n_padded * SPACING
 
     cdef void add(self, Tiles tiles, intp count) noexcept nogil:
         cdef intp k = 0, n_batched = batched_count(self.n_fits)
@@ -188,7 +190,7 @@ cdef class ColumnSums:
         cdef double* c
         while k < self.n_fits:
             out, squares = self.recent + k * self.length, self.squares + k * self.length
-            u, c = self.duals + k * MAX_TILE, self.sizes + k * MAX_TILE
+            u, c = self.duals + k * SPACING, self.sizes + k * SPACING
             if k < n_batched:
                 add_batch(tiles, count, u, out, False)
                 if self.has_squares:
@@ -226,10 +228,10 @@ cdef inline void add_batch(
     cdef double factors[MAX_TILE * PROBES]
     cdef intp i, k
     for k in range(PROBES):
-        out[k] += add_up(values + k * MAX_TILE, count)
+        out[k] += add_up(values + k * SPACING, count)
     for i in range(count):
         for k in range(PROBES):
-            factors[i * PROBES + k] = values[k * MAX_TILE + i]
+            factors[i * PROBES + k] = values[k * SPACING + i]
     tile_accumulate_batch(tiles, count, factors, out + PROBES, is_squared)
 
 

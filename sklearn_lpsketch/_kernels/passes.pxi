@@ -69,8 +69,8 @@ cdef ColumnSums sweep(Tiles tiles, list fits, list pairs, bint has_squares):
             fitted.compute(tiles, count)
             for k in range(n_fits):
                 (<Fit>members[k]).visit(
-                    tiles, start, count, fitted.values + (<Fit>members[k]).place * MAX_TILE,
-                    sums.duals + k * MAX_TILE, sums.sizes + k * MAX_TILE,
+                    tiles, start, count, fitted.values + (<Fit>members[k]).place * SPACING,
+                    sums.duals + k * SPACING, sums.sizes + k * SPACING,
                 )
             sums.add(tiles, count)
             start += count
@@ -174,7 +174,7 @@ cdef class Evaluating(Fit):
         cdef double slope[MAX_TILE]
         cdef double work[MAX_TILE]
         cdef const double* r = self.given + start
-        cdef double* own = other + self.has_reference * MAX_TILE
+        cdef double* own = other + self.has_reference * SPACING
         cdef double* weight = self.response.weight
         cdef double* free_weight = self.response.free_weight
         cdef double larger, conjugate = 1 - 1 / self.loss.p
