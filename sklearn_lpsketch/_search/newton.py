@@ -31,6 +31,8 @@ _WINDOW_SHARE, _LEAST_WINDOW = 1.3, 120
 # Some levels' windows are several times too wide. With more than this share of the rows
 # they would miss the peak of the density, and their steps would overshoot.
 _MOST_WINDOW = 0.12
+# In a tail the density has a slope, and so changes this much more than at its peak.
+_TAIL_SLOPE = 1.5
 # The old Hessian's share in the new one, for directions in which a pass saw few rows.
 _OLD_SHARE = 0.1
 # A block has at least this many entries for each one of its Hessian.
@@ -124,6 +126,7 @@ def newton_steps(
         crossed = float(density @ moves)
         # The density's own change over the step adds a second-order error.
         curved = crossed**2 / (4 * inverse.sum() * task.loss.least_side)
+        curved *= 1 + _TAIL_SLOPE * (1 - task.loss.least_side)
         left = left_after_step(crossed, width) + curved
         if not (total_loss < last_loss * (1 + 1e-12) and crossed < 4 * here.n_misplaced):
             return Iterate(here.coef, here.curvature, np.inf)

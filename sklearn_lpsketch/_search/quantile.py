@@ -31,6 +31,9 @@ _INEXACT_SHARE = 0.7
 # larger by this factor, and the solver takes all of its certain rows. Each of those
 # costs as much as this many rows of a pass, and this many cost less than any pass.
 _UNEVEN_MARGIN, _PASS_ROWS, _CHEAP_ROWS = 2.0, 50, 25_000
+# Newton steps go on while more than this share of the rows on the fit's smaller side are
+# misplaced. With more, a relaxation at an extreme quantile is often unbounded.
+_TAIL_SHARE = 0.05
 
 
 def refine_quantile(
@@ -53,9 +56,9 @@ def refine_quantile(
     if not verifier.is_uniform:
         coverage *= _UNEVEN_MARGIN
         affordable = min(max(len(task.regression.rows) / _PASS_ROWS, _CHEAP_ROWS), size)
-    here = yield from newton_steps(
-        task, rows, start, state.curvature, shape, affordable / coverage
-    )
+    n_in_tail = len(task.regression.rows) * task.loss.least_side / 2
+    enough = min(affordable / coverage, _TAIL_SHARE * n_in_tail)
+    here = yield from newton_steps(task, rows, start, state.curvature, shape, enough)
     state.coef, state.curvature = here.coef, here.curvature
     floor = least_size * (1 if verifier.is_uniform else _UNEVEN_MARGIN)
     state.size = min(size, max(coverage * here.n_misplaced, floor))
