@@ -78,3 +78,4 @@ class ScreeningRule(NamedTuple):
     tail: float
     seed: int
     is_smoothed: bool = False  # whether the ℓ1 kink is rounded off over the bandwidth
+    side_factors: tuple[float, float] = (1.0, 1.0)  # on scores below and above the fit

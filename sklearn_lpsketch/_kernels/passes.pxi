@@ -82,7 +82,7 @@ cdef ColumnSums sweep(Tiles tiles, list fits, list pairs, bint has_squares):
 @cython.final
 cdef class Screening(Fit):
     cdef Projector projector
-    cdef double least, tail
+    cdef double least, tail, below_factor, above_factor
     cdef uint64_t seed
     cdef bint is_smoothed
     cdef double bandwidth[MAX_TILE]
@@ -93,6 +93,7 @@ cdef class Screening(Fit):
             self.projector = Projector(rule.projection, tiles.width)
         self.least, self.tail, self.seed = rule.least_bandwidth, rule.tail, rule.seed
         self.is_smoothed = rule.is_smoothed
+        self.below_factor, self.above_factor = rule.side_factors
         fill(self.bandwidth, MAX_TILE, self.least)
 
     cdef void visit(
@@ -128,6 +129,9 @@ cdef class Screening(Fit):
         if self.loss.p > 1:
             for i in range(count):
                 score[i] *= fabs(slope[i]) + tiny
+        if self.below_factor != 1 or self.above_factor != 1:
+            for i in range(count):
+                score[i] *= self.below_factor if r[i] < 0 else self.above_factor
         weigh(weight, score, count, score)
         tile_uniform(self.seed, self.response.first + start, count, priority)
         for i in range(count):

@@ -55,8 +55,9 @@ def _screen_one(
 
     With ``rule.tail == 0``, the rows whose residual r is within their bandwidth are
     picked, and the second number is the bandwidth. Otherwise it is the score
-    ``weight * bandwidth / abs(r)**(2-p)``: a row is picked surely if that is above 1,
-    and else with probability ``tail * score``. The third number is the loss's slope.
+    ``weight * bandwidth / abs(r)**(2-p)``, times the factor for r's side: a row is
+    picked surely if that is above 1, and else with probability ``tail * score``. The
+    third number is the loss's slope.
 
     A smoothed slope is ``above - 1 + clip(r / bandwidth, -1, 1)``. The first result is
     then of no use.
@@ -77,7 +78,7 @@ def _screen_one(
         score = bandwidth / (np.abs(residual) + _TINY)
         if loss.p > 1:
             score *= np.abs(slope) + _TINY
-        score = _weigh(free_weight, score)
+        score = _weigh(free_weight, score * np.where(residual < 0, *rule.side_factors))
         boost = np.maximum(rule.tail / _uniform(rule.seed, rows), 1.0)
         picked = _pick(1.0, score * boost, score, slope)
     return float(dual @ residual) / loss.p, _column_sums(parts, dual), *picked

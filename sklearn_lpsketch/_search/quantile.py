@@ -56,8 +56,7 @@ def refine_quantile(
     if not verifier.is_uniform:
         coverage *= _UNEVEN_MARGIN
         affordable = min(max(len(task.regression.rows) / _PASS_ROWS, _CHEAP_ROWS), size)
-    n_in_tail = len(task.regression.rows) * task.loss.least_side / 2
-    enough = min(affordable / coverage, _TAIL_SHARE * n_in_tail)
+    enough = min(affordable / coverage, _TAIL_SHARE * task.n_in_tail)
     here = yield from newton_steps(task, rows, start, state.curvature, shape, enough)
     state.coef, state.curvature = here.coef, here.curvature
     floor = least_size * (1 if verifier.is_uniform else _UNEVEN_MARGIN)

@@ -23,6 +23,10 @@ from .working_set import WorkingSet
 _TAIL, _FIRST_TAIL = 0.12, 0.03
 # A pass collects at most this many times the rows that it is meant to pick surely.
 _LIMIT = 3.0
+# A loss is extreme if one side's slope is below this, as beyond the quantile 0.05. Its
+# tail is collected whole unless that has more than so many times the sample's rows.
+_EXTREME_SIDE, _TAIL_SAMPLES = 0.11, 2.0
+_EVEN, _FAVOUR = (1.0, 1.0), 1e6
 
 
 def screen(
@@ -49,8 +53,10 @@ def screen(
     )
     bandwidth = shape.times(scale if size < n_rows else 1e30 * scale)
     tail = 1.0 if task.loss.p > 1 else _FIRST_TAIL if is_first else _TAIL
+    factors = _side_factors(task, sample, shape)
+    limit = int(_LIMIT * size) + (factors != _EVEN) * 2 * int(task.n_in_tail)
     screening = _Screening.at(
-        task, coef, bandwidth, tail, sample.block.index, int(_LIMIT * size)
+        task, coef, bandwidth, tail, sample.block.index, limit, factors
     )
     pull, selection = yield from task.run(Pass("screen", screening, _merge))
     selection = selection.trimmed()
@@ -69,7 +75,7 @@ def screen(
         first[new] = np.minimum(scores[new], 1.0)
     distance = (np.abs(model.residual) + 1e-150) ** (2 - task.loss.p)
     widths = union.weight * bandwidth.of(union) + 1e-300
-    score = widths / distance
+    score = widths / distance * np.where(model.residual < 0, *factors)
     score[new] = numbers[:, 1]
     second = np.where(score > threshold, 1.0, screening.tail * score / threshold)
     inverse = 1 / np.where(
@@ -81,11 +87,25 @@ def screen(
     ), widths
 
 
+def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, float]:
+    """Favour the rows beyond an extreme quantile so much that all of them are picked.
+
+    At the quantile 0.01, one of them that is left out pulls as hard as 99 other rows can
+    resist. A rare category has fewer than that in the working set, and so the relaxation
+    would be unbounded.
+    """
+    is_extreme = task.loss.least_side < _EXTREME_SIDE
+    is_affordable = task.n_in_tail < _TAIL_SAMPLES * len(sample.block)
+    if shape.projection is None or not (is_extreme and is_affordable):
+        return _EVEN
+    return (_FAVOUR, 1.0) if task.loss.above < 1 else (1.0, _FAVOUR)
+
+
 def collect_near(
     task: Task, sample: Block, coef: Array, window: Bandwidth, limit: int
 ) -> Search[LocalModel]:
     """Return the `sample`, followed by up to `limit` rows within their `window`."""
-    screening = _Screening.at(task, coef, window, 0.0, sample.index, limit)
+    screening = _Screening.at(task, coef, window, 0.0, sample.index, limit, _EVEN)
     pull, selection = yield from task.run(Pass("screen", screening, _merge))
     return _with_selection(task, sample, selection.trimmed(), coef, pull)
 
@@ -105,6 +125,11 @@ def _with_selection(
 @dataclass(frozen=True)
 class _Screening(ScreeningVisit[tuple[Array, Selection]]):
     limit: int
+    side_factors: tuple[float, float]
+
+    def arguments(self, block: Block) -> tuple[Any, ...]:
+        *job, rule = super().arguments(block)
+        return *job, rule._replace(side_factors=self.side_factors)
 
     def finish(
         self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]

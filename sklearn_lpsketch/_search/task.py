@@ -54,6 +54,11 @@ class Task:
         return self.proof.target
 
     @property
+    def n_in_tail(self) -> float:
+        """About how many rows are on the smaller side of the fit."""
+        return len(self.regression.rows) * self.loss.least_side / 2
+
+    @property
     def is_exact(self) -> bool:
         return self.eps <= EXACT_GAP
 

@@ -182,7 +182,10 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
     point = Point(0.5, slopes, rng.choice([0, 0.01]), 2**62 + 5)
     projection = rng.random(8), rng.standard_normal((width, 8)) / 100
     rule = ScreeningRule(projection if is_projected else None, 5.0, 0.0, 7)
-    rule = rule._replace(is_smoothed=p == 1 and rng.random() < 0.5)
+    rule = rule._replace(
+        is_smoothed=p == 1 and rng.random() < 0.5,
+        side_factors=tuple(rng.choice([1.0, 30.0], 2)),
+    )
     arguments = parts, rows, projection, p, 2**40 + 1, 30.0
     assert_same(kernels.sample(*arguments), reference.sample(*arguments))
     points = [
