@@ -182,10 +182,12 @@ def test_any_mix_of_sparse_columns(fill, n_dense, binary, rng, small_blocks):
     table = pd.DataFrame(
         dict(enumerate([*columns, sparse_column(X[:, 12], np.nan), *X.T[13:]]))
     )
+    # At the median, dummies leave many optima. At an irrational quantile there is one.
     model, expected = (
-        make_model(1, eps=0, sample_size=400).fit(Z, y) for Z in (table, X)
+        make_model(("quantile", 0.2**0.5), eps=0, sample_size=400).fit(Z, y)
+        for Z in (table, X)
     )
-    assert_allclose(model.predict(table), expected.predict(X), atol=1e-6)
+    assert_allclose(model.predict(table), expected.predict(X), atol=1e-9)
 
 
 @pytest.mark.parametrize("fill", [False, True])
