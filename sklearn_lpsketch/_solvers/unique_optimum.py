@@ -1,7 +1,7 @@
 """Try the simplex method on a small dense problem, where it beats interior points.
 
 Its answer stands only if no other coefficients are as good. Among equals, interior points
-choose the middle, which does not depend on the order of the rows.
+choose one between the vertices, which does not depend on the order of the rows.
 """
 
 import numpy as np

@@ -19,10 +19,10 @@ def project_to_optimum(problem: Problem, guess: Solution) -> Solution | None:
 
     Those rows' residuals are set to zero, the other rows' duals to their slopes, and the
     rest is solved for by least squares in the weights of the guess's normal equations.
+    There may be no such rows, as for the median of an even number. Further iterations
+    would then only let rounding move the fit among its equals.
     """
     on_fit = guess.is_on_fit.nonzero()[0]
-    if not len(on_fit):
-        return None
     design, weight = problem.design.take(on_fit), guess.hessian_weight[on_fit]
     coef = _interpolate(design, problem.y[on_fit], weight, guess)
     if coef is None:
@@ -60,7 +60,7 @@ def _interpolate(
     for _ in range(_MAX_PROJECTIONS):
         coef = coef + guess.factor.solve(design.transposed_dot(weight * error))
         error = y - design.dot(coef)
-        size = np.abs(error / rounding).max()
+        size = np.abs(error / rounding).max(initial=0.0)
         if size <= 1:
             return coef
         if not size < last / 10:

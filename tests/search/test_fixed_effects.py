@@ -169,3 +169,13 @@ def test_the_factor_against_a_dense_inverse(n_others, rng):
     assert factor.is_exact
     assert_allclose(factor.solve(np.eye(len(order))), inverse, atol=1e-10)
     assert_allclose(factor.inverse_diagonal(), inverse.diagonal())
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_levels_of_even_size_get_a_median_with_no_row_on_it(intercept, rng):
+    y = rng.standard_normal((UNITS, 4))
+    X = dummies(np.repeat(np.arange(UNITS), 4), UNITS)
+    model = make_model(1, eps=0, fit_intercept=intercept).fit(X, y.ravel())
+    fitted, ordered = model.predict(X)[::4], np.sort(y)
+    assert ((ordered[:, 1] < fitted) & (fitted < ordered[:, 2])).all()
+    assert model.gap_ < 1e-9

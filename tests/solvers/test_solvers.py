@@ -36,8 +36,9 @@ def test_a_pull_moves_the_median_until_the_problem_is_unbounded(pull, median):
     assert solution is None if median is None else solution.coef == pytest.approx(median)
 
 
-def test_among_equally_good_fits_the_middle_is_chosen():
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array])
+def test_symmetric_data_with_many_optima_gets_the_middle_one(kind):
     ones = np.ones(4)
-    problem = Problem(Design(ones[:, None]), np.arange(4.0), ones, Loss())
+    problem = Problem(Design(kind(ones[:, None])), np.arange(4.0), ones, Loss())
     assert unique_optimum(problem, None) is None
-    assert solve(problem, EXACT).coef == pytest.approx(1.5)
+    assert solve(problem, EXACT).coef == pytest.approx(1.5, rel=1e-9)
