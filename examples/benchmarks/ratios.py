@@ -63,11 +63,11 @@ def losses() -> None:
                 partial(LinearRegression().fit, X, y),
                 partial(normal_equations, X, y),
             )
-            one, between, several, *squares = compare(
-                [fit(X, y), fit(X, y, 1.5), nine, fit(X, y, 2), *theirs], 3
-            )
+            one, between, several = compare([fit(X, y), fit(X, y, 1.5), nine], 15)
             many = partial(SketchedQuantileRegressor(np.arange(1, 100) / 100).fit, X, y)
-            yield name, one, between / one, several / one, seconds(many) / one, *squares
+            (most,) = compare([many], 3)
+            squares = compare([fit(X, y, 2), *theirs], 3)
+            yield name, one, between / one, several / one, most / one, *squares
 
     header = ["problem", "p=1 s", "p=1.5 / p=1", "9 quantiles / 1", "99 / 1", "p=2 s"]
     table("Other losses", [*header, "LinearRegression s", "normal equations s"], rows())
