@@ -19,8 +19,8 @@ def project_to_optimum(problem: Problem, guess: Solution) -> Solution | None:
 
     Those rows' residuals are set to zero, the other rows' duals to their slopes, and the
     rest is solved for by least squares in the weights of the guess's normal equations.
-    There may be no such rows, as for the median of an even number. Further iterations
-    would then only let rounding move the fit among its equals.
+    There may be no such rows, as for the median of an even number of values. Further
+    iterations would then only let rounding move the fit from one optimum to another.
     """
     on_fit = guess.is_on_fit.nonzero()[0]
     design, weight = problem.design.take(on_fit), guess.hessian_weight[on_fit]
