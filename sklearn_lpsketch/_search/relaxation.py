@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rows.matrix import NO_ROWS, Array, absolute_sums, column_sums, is_sparse
+from .._rows.matrix import Array, absolute_sums, column_sums, is_sparse
 from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
 from .._solvers.unique_optimum import unique_optimum
@@ -22,7 +22,8 @@ LEAST_PER_COLUMN, _LEAST = 25, 100
 _GROWTH = 4
 _MAX_SOLVES = 6
 # A column gets more rows if its pull is this share of the most that they could balance.
-_STRAIN = 0.7
+# Beyond the second share, which allows for rounding, there is no optimum.
+_STRAIN, _UNBOUNDED = 0.7, 1 + 1e-6
 _WORTH_NARROWING, _ROUGH = 4, Accuracy(1.0, undecided=3.0)
 
 
@@ -64,9 +65,11 @@ def solve_near(
         if 1.5 * count < n_rows:
             is_free = is_forced | (distance <= np.partition(distance, count)[count])
         relaxed = _relaxed(problem, is_free, dual)
-        if len(more := _rows_of_strained_columns(problem, relaxed, is_free, distance)):
-            is_free[more] = True
+        if (is_strained := _pulls_beyond(relaxed, _STRAIN)).any():
+            is_free[_nearest_rows_of(is_strained, problem, is_free, distance)] = True
             relaxed = _relaxed(problem, is_free, dual)
+            if all(_pulls_beyond(each, _UNBOUNDED).any() for each in (relaxed, problem)):
+                return None
         rows = np.flatnonzero(is_free)
         # Where there are many rows for each column, a rough solution is a better guess.
         is_rough = not attempt and len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * width
@@ -94,36 +97,35 @@ def solve_near(
     return None
 
 
-def _rows_of_strained_columns(
-    problem: Problem, relaxed: Problem, is_free: Array, distance: Array
-) -> Array:
-    """Return more rows for the sparse columns whose free rows barely balance their pull.
+def _pulls_beyond(problem: Problem, share: float) -> Array:
+    """Return the sparse columns whose pull exceeds a share of what their rows balance.
 
     A column's ``a @ (weight * dual)`` can be anything within `reach` of `middle`, and it
-    must be minus the pull. Near the ends, the fit moves beyond the free rows.
+    must be minus the pull. Near the ends, the fit moves beyond the rows. Past the ends,
+    the problem is unbounded along that column.
     """
-    if relaxed is problem or not is_sparse(matrix := relaxed.design.matrix):
-        return NO_ROWS
-    assert relaxed.pull is not None
-    middle = column_sums(matrix, relaxed.weight * (relaxed.loss.above - 1))
-    reach = absolute_sums(matrix, relaxed.weight)
-    is_strained = np.abs(relaxed.pull) > _STRAIN * (
-        reach - np.sign(relaxed.pull) * middle
-    )
-    if not is_strained.any():
-        return NO_ROWS
-    rows = np.flatnonzero((problem.design.dot(1.0 * is_strained) != 0) & ~is_free)
-    count = relaxed.design.n_rows // 4
-    return (
-        rows
-        if len(rows) <= count
-        else rows[np.argpartition(distance[rows], count)[:count]]
-    )
+    pull = problem.pull
+    if pull is None or not is_sparse(matrix := problem.design.matrix):
+        return np.zeros(problem.design.width, bool)
+    middle = column_sums(matrix, problem.weight * (problem.loss.above - 1))
+    reach = absolute_sums(matrix, problem.weight)
+    return np.abs(pull) > share * (reach - np.sign(pull) * middle)
+
+
+def _nearest_rows_of(
+    columns: Array, problem: Problem, is_free: Array, distance: Array
+) -> Array:
+    """Return more rows with entries in a mask of columns: up to a quarter as many."""
+    rows = np.flatnonzero((problem.design.dot(1.0 * columns) != 0) & ~is_free)
+    count = np.count_nonzero(is_free) // 4
+    if len(rows) <= count:
+        return rows
+    return rows[np.argpartition(distance[rows], count)[:count]]
 
 
 def _relaxed(problem: Problem, is_free: Array, dual: Array) -> Problem:
     if is_free.all():
-        return problem
+        return problem.formed()
     rows = np.flatnonzero(is_free)
     return replace(
         problem,
