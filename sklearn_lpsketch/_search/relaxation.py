@@ -25,6 +25,9 @@ _MAX_SOLVES = 6
 # Beyond the second share, which allows for rounding, there is no optimum.
 _STRAIN, _UNBOUNDED = 0.7, 1 + 1e-6
 _WORTH_NARROWING, _ROUGH = 4, Accuracy(1.0, undecided=3.0)
+# First duality gaps, as shares of the usual one. Before a rough solution some direction
+# may have far to go. After one that no other row contradicts, none has.
+_WIDE_GAP, _WARM_GAP = 3.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ def solve_near(
     count = COVERAGE * guess.n_misplaced
     coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
     is_forced = np.arange(n_rows) >= n_rows - problem.n_penalty_rows
+    first_gap = 1.0
     for attempt in range(_MAX_SOLVES):
         count = int(max(count, per_column * width + _LEAST))
         is_free = np.ones(n_rows, bool)
@@ -76,7 +80,9 @@ def solve_near(
         if solution := unique_optimum(relaxed, coef):
             is_rough = False
         else:
-            solution = solve_interior_point(relaxed, coef, _ROUGH if is_rough else EXACT)
+            accuracy, gap = (_ROUGH, _WIDE_GAP) if is_rough else (EXACT, first_gap)
+            solution = solve_interior_point(relaxed, coef, accuracy, gap)
+        first_gap = 1.0
         if solution is None:
             if len(rows) == n_rows:
                 return None
@@ -88,6 +94,7 @@ def solve_near(
         is_wrong = (residual * dual < 0) & ~is_free
         if is_rough:
             dual[rows] = relaxed.loss.slope(dual[rows] - (relaxed.loss.above - 1))
+            first_gap = 1.0 if is_wrong.any() else _WARM_GAP
         elif not is_wrong.any():
             return Vertex(rows, solution, dual, residual)
         is_forced |= is_wrong
