@@ -35,29 +35,54 @@ cdef bint factor_panel(double* a, intp n_rows, intp width, intp step) noexcept n
     return True
 
 
+cdef void subtract_columns(
+    int n_rows, int width, int depth, double* done, double* out, int step
+) noexcept nogil:
+    """``out -= done @ done[:width].T``, on and below the diagonal."""
+    cdef double minus = -1, one = 1
+    dsyrk("L", "N", &width, &depth, &minus, done, &step, &one, out, &step)
+    subtract_product(
+        n_rows - width, width, depth, done + width, step, done, step, out + width, step
+    )
+
+
 cdef bint factor_columns(double* a, int n_rows, int width, int step) noexcept nogil:
     """Overwrite the first columns of a matrix by those of its lower factor."""
     if width <= PANEL:
         return factor_panel(a, n_rows, width, step)
     cdef int left = (width // 2 + PANEL - 1) // PANEL * PANEL, right = width - left
     cdef double* corner = a + <intp>left * step + left
-    cdef double minus = -1, one = 1
     if not factor_columns(a, n_rows, left, step):
         return False
-    dsyrk("L", "N", &right, &left, &minus, a + left, &step, &one, corner, &step)
-    subtract_product(
-        n_rows - width, right, left, a + width, step, a + left, step, corner + right, step
-    )
+    subtract_columns(n_rows - left, right, left, a + left, corner, step)
     return factor_columns(corner, n_rows - left, right, step)
 
 
-def cholesky(double[:, ::1] matrix):
-    cdef intp i, width = matrix.shape[0]
-    cdef bint is_definite
-    if matrix.shape[1] != width:
+cdef (int, int) row_span(double[:, ::1] matrix, slice rows):
+    if matrix.shape[0] != matrix.shape[1]:
         raise ValueError("Only a square matrix has a Cholesky factor.")
+    start, stop, _ = rows.indices(matrix.shape[0])
+    return start, max(stop - start, 0)
+
+
+def cholesky(double[:, ::1] matrix, slice rows=slice(None)):
+    cdef int i, start, count, width = <int>matrix.shape[0]
+    cdef bint is_definite
+    start, count = row_span(matrix, rows)
     with nogil:
-        is_definite = factor_columns(&matrix[0, 0], <int>width, <int>width, <int>width)
-        for i in range(width):
+        is_definite = factor_columns(&matrix[start, start], width - start, count, width)
+        for i in range(start, start + count):
             fill(&matrix[i, 0], i, 0.0)
     return is_definite
+
+
+def eliminate(double[:, ::1] matrix, slice done, slice rows):
+    cdef int first, depth, start, count, width = <int>matrix.shape[0]
+    first, depth = row_span(matrix, done)
+    start, count = row_span(matrix, rows)
+    if depth and count:
+        with nogil:
+            subtract_columns(
+                width - start, count, depth, &matrix[first, start], &matrix[start, start],
+                width,
+            )

@@ -164,3 +164,37 @@ def gram(matrix, weight, rows=None, bint intercept=False):
     with nogil:
         gram_into(tiles.parts, row, n_rows, w, intercept, step, room, out)
     return result if step == width else result[:width, :width].copy()
+
+
+def add_sparse_product(const double[:, :] addend, left, right, double[:, ::1] out):
+    cdef Tiles left_tiles = Tiles([left]), right_tiles = Tiles([right])
+    cdef Part* a = left_tiles.parts
+    cdef Part* b = right_tiles.parts
+    cdef intp n_rows = left_tiles.n_rows, width = right_tiles.width
+    if not (
+        a.layout == b.layout == SPARSE
+        and left_tiles.width == right_tiles.n_rows
+        and addend.shape[0] == out.shape[0] == n_rows
+        and addend.shape[1] == out.shape[1] == width
+    ):
+        raise ValueError("The factors must be sparse, and the shapes must agree.")
+    cdef const void* data = b.runs.data
+    cdef const void* indices = b.indices
+    cdef bint is_single = b.runs.kind == F4, is_wide = b.is_wide
+    cdef intp i, j, e, k
+    cdef double factor
+    cdef double* line
+    with nogil:
+        for i in range(n_rows):
+            line = &out[i, 0]
+            for j in range(width):
+                line[j] = addend[i, j]
+            for e in range(
+                index_at(a.indptr, a.is_wide, i), index_at(a.indptr, a.is_wide, i + 1)
+            ):
+                factor = value_at(a.runs.data, a.runs.kind == F4, e)
+                j = index_at(a.indices, a.is_wide, e)
+                for k in range(
+                    index_at(b.indptr, is_wide, j), index_at(b.indptr, is_wide, j + 1)
+                ):
+                    line[index_at(indices, is_wide, k)] += factor * value_at(data, is_single, k)

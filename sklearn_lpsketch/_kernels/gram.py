@@ -33,3 +33,8 @@ def gram(
         return total
     sums = (X.T @ weight)[None, :]
     return np.block([[weight.sum(), sums], [sums.T, total]])
+
+
+def add_sparse_product(addend: Array, left: Matrix, right: Matrix, out: Array) -> None:
+    """Set ``out = addend + left @ right``, for two CSR matrices."""
+    np.add(addend, (as_float64(left) @ as_float64(right)).toarray(), out=out)

@@ -1,8 +1,8 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
-from .factors import cholesky
-from .gram import gram
+from .factors import cholesky, eliminate
+from .gram import add_sparse_product, gram
 from .groups import group_sums, narrow_arrow, other_gram
 from .interior import Rowwise, narrow_step
 from .passes import evaluate, sample, screen
@@ -20,8 +20,10 @@ from .simplex import pivot
 
 __all__ = [
     "Rowwise",
+    "add_sparse_product",
     "buckets_and_signs",
     "cholesky",
+    "eliminate",
     "evaluate",
     "gram",
     "group_sums",

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import kernels
-from .gram import gram
+from .gram import gram, minus_gram
 from .matrix import (
     Array,
     Matrix,
@@ -84,8 +84,7 @@ class Arrow:
         if not self.cross.size:
             return self.corner.copy()
         inverse = 1 / np.where(self.shaft > 0, self.shaft, np.inf)
-        explained = gram(self.cross, inverse, crew=crew)
-        return np.subtract(self.corner, explained, out=explained)
+        return minus_gram(self.corner, self.cross, inverse, crew)
 
 
 Gram: TypeAlias = Any  # an Array or an Arrow

@@ -6,7 +6,17 @@ from operator import iadd
 import numpy as np
 
 from .._kernels import NAME, kernels, reference
-from .matrix import Array, Matrix, chunks, is_sparse, row_range, take_rows, to_dense
+from .matrix import (
+    Array,
+    Matrix,
+    chunks,
+    is_sparse,
+    row_range,
+    scale_rows,
+    take_rows,
+    to_dense,
+    transpose,
+)
 from .threads import THREADED_FACTOR_WIDTH, Crew
 
 # BLAS beats the dense kernel from this width on.
@@ -15,6 +25,8 @@ _BLAS_WIDTH = 200
 _DENSE_ADVANTAGE = 60 if NAME == "numpy" else 20
 # Sharing a Gram matrix among threads pays from this many sparse pairs for each of them.
 _SHARE_PAIRS, _MAX_SHARES = 100_000, 4
+# A square matrix stays in the cache up to this width. Threads take so many of its rows.
+_CACHED_WIDTH, _SHARE_ROWS = 500, 200
 
 
 def gram(
@@ -46,7 +58,7 @@ def gram(
     if not is_sparse(matrix):
         method = kernels.gram if width < _BLAS_WIDTH else reference.gram
         return method(matrix, weight, rows, intercept)
-    if _DENSE_ADVANTAGE * (len(matrix.data) / max(n_rows, 1)) ** 2 <= max(width, 20) ** 2:
+    if _has_few_pairs(matrix):
         return kernels.gram(matrix, weight, rows, intercept)
     rows = np.arange(n_rows) if rows is None else rows
     total = np.zeros((width + intercept, width + intercept))
@@ -55,6 +67,35 @@ def gram(
             to_dense(take_rows(matrix, rows[part])), weight[part], None, intercept
         )
     return total
+
+
+def minus_gram(addend: Array, matrix: Matrix, weight: Array, crew: Crew | None) -> Array:
+    """Return ``addend - matrix.T @ diag(weight) @ matrix``.
+
+    A large result is made row by row (Gustavson), so that it leaves the cache only once.
+    """
+    if len(addend) < _CACHED_WIDTH or not _has_few_pairs(matrix):
+        product = gram(matrix, weight, crew=crew)
+        return np.subtract(addend, product, out=product)
+    right = scale_rows(matrix, np.sqrt(weight))
+    left, result = -transpose(right).tocsr(), np.empty(addend.shape)
+
+    def make_rows(start: int) -> None:
+        rows = slice(start, start + _SHARE_ROWS)
+        own = row_range(left, start, rows.stop)
+        kernels.add_sparse_product(addend[rows], own, right, result[rows])
+
+    list((crew.map if crew else map)(make_rows, range(0, len(addend), _SHARE_ROWS)))
+    return result
+
+
+def _has_few_pairs(matrix: Matrix) -> bool:
+    """Whether a sparse product beats a dense one."""
+    n_rows, width = matrix.shape
+    if not is_sparse(matrix):
+        return False
+    length = len(matrix.data) / max(n_rows, 1)
+    return _DENSE_ADVANTAGE * length**2 <= max(width, 20) ** 2
 
 
 def _n_shares(matrix: Matrix, n_used: int) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from .._rows import random
 from .._rows.arrow import Gram
 from .._rows.matrix import Array
+from .._rows.threads import Crew
 from .._solvers.cholesky import Factor, factorise
 from .._solvers.design import Design
 from .._solvers.problem import Problem
@@ -42,8 +43,8 @@ class Curvature:
         """
         return self.factor.solve(design.probe_sums(self.draws, noise))
 
-    def with_hessian(self, hessian: Gram) -> "Curvature":
-        return replace(self, hessian=hessian, factor=factorise(hessian))
+    def with_hessian(self, hessian: Gram, crew: Crew | None = None) -> "Curvature":
+        return replace(self, hessian=hessian, factor=factorise(hessian, crew))
 
 
 def typical_residual(residual: Array) -> float:

@@ -152,7 +152,8 @@ def _updated(
         far = (p - 1) * np.hypot(residual, old.bandwidth) ** (p - 2)
         own = own + (sample.inverse_probability - 1) * far
     hessian = summed + sample.design.gram(sample.weight * own)
-    return old.with_hessian((1 - _OLD_SHARE) * hessian + _OLD_SHARE * old.hessian)
+    hessian = (1 - _OLD_SHARE) * hessian + _OLD_SHARE * old.hessian
+    return old.with_hessian(hessian, sample.design.crew)
 
 
 class _NewtonSums(ScreeningVisit[_Sums]):

@@ -10,7 +10,10 @@ from scipy.linalg import blas, lapack
 from .._kernels import kernels
 from .._rows.arrow import Arrow, Gram
 from .._rows.matrix import MACHINE_EPS, Array, scale_rows, squared_row_norms, transpose
-from .._rows.threads import Crew
+from .._rows.threads import BLAS, Crew
+
+# From this width on, threads share a factorisation, in blocks of so many rows.
+_SHARED_WIDTH, _BLOCK_ROWS = 700, 192
 
 
 class Factor(Protocol):
@@ -30,7 +33,30 @@ def factorise(matrix: Gram, crew: Crew | None = None, may_raise: bool = True) ->
     """Factor either kind of Gram matrix. See `Cholesky` for `may_raise`."""
     if isinstance(matrix, Arrow):
         return SchurFactor(matrix, crew, may_raise)
-    return Cholesky(matrix, may_raise)
+    return Cholesky(matrix, may_raise, crew=crew)
+
+
+def _factor_in_place(matrix: Array, crew: Crew | None) -> bool:
+    """Overwrite a matrix by its upper factor, or return False if it has none.
+
+    Each finished block of rows is eliminated from all later ones. The thread that gets
+    the next block goes on to factor it, while the others are still eliminating.
+    """
+    if crew is None or len(matrix) < _SHARED_WIDTH:
+        return kernels.cholesky(matrix)
+    blocks = [slice(i, i + _BLOCK_ROWS) for i in range(0, len(matrix), _BLOCK_ROWS)]
+
+    def advance(done: slice, rows: slice) -> bool:
+        kernels.eliminate(matrix, done, rows)
+        return rows.start > done.stop or kernels.cholesky(matrix, rows)
+
+    with BLAS.single_threaded():
+        is_definite = kernels.cholesky(matrix, blocks[0])
+        while is_definite and len(blocks) > 1:
+            # The list waits for every thread, even after a failure.
+            found = list(crew.map(partial(advance, blocks.pop(0)), blocks))
+            is_definite = all(found)
+    return is_definite
 
 
 class Cholesky:
@@ -47,10 +73,11 @@ class Cholesky:
         may_raise: bool = True,
         scale: Array | None = None,
         remake: Callable[[], Array] | None = None,
+        crew: Crew | None = None,
     ) -> None:
         self.diagonal = matrix.diagonal().copy()
         self._upper = matrix.copy() if remake is None else np.ascontiguousarray(matrix)
-        self.is_exact = is_done = kernels.cholesky(self._upper)
+        self.is_exact = is_done = _factor_in_place(self._upper, crew)
         ridge, scale = 4 * MACHINE_EPS, self.diagonal if scale is None else scale
         if not is_done and may_raise and remake is not None:
             matrix = remake()
@@ -60,7 +87,7 @@ class Cholesky:
             raised = self._upper
             raised[:] = matrix
             raised.flat[:: len(scale) + 1] += np.where(scale > 0, ridge * scale, 1.0)
-            is_done = kernels.cholesky(raised)
+            is_done = _factor_in_place(raised, crew)
             ridge *= 30
 
     @classmethod
@@ -104,7 +131,9 @@ class SchurFactor:
         self.is_exact, self._schur = bool(is_positive.all()), None
         if len(matrix.corner) and (self.is_exact or may_raise):
             make = partial(matrix.schur_complement, crew)
-            self._schur = Cholesky(make(), may_raise, matrix.corner.diagonal(), make)
+            self._schur = Cholesky(
+                make(), may_raise, matrix.corner.diagonal(), make, crew
+            )
             self.is_exact &= self._schur.is_exact
 
     def solve(self, right: Array) -> Array:

@@ -253,6 +253,28 @@ def test_cholesky(kernels, width, rng):
         assert not kernels.cholesky(matrix.copy())
 
 
+@every_version
+@pytest.mark.parametrize("split", [1, 9, 29])
+def test_cholesky_in_two_blocks(kernels, split, rng):
+    rows = rng.standard_normal((40, 30))
+    factor, first, second = rows.T @ rows, slice(0, split), slice(split, 99)
+    assert kernels.cholesky(factor, first)
+    kernels.eliminate(factor, first, second)
+    assert kernels.cholesky(factor, second)
+    assert_allclose(factor, np.linalg.cholesky(rows.T @ rows).T, atol=1e-11)
+
+
+@every_version
+@pytest.mark.parametrize("storage", STORAGES[7:])
+def test_a_sparse_product_into_an_array(kernels, storage, rng):
+    left, right = (rng.integers(-1, 3, shape) // 2 for shape in [(7, 30), (30, 11)])
+    addend, out = rng.standard_normal((11, 7)).T, np.empty((7, 11))
+    kernels.add_sparse_product(addend, storage(left), storage(right), out)
+    assert_allclose(out, addend + left @ right, atol=1e-13)
+    with pytest.raises(ValueError, match=r"shapes|mismatch"):
+        kernels.add_sparse_product(addend, storage(left), storage(right[1:]), out)
+
+
 @compiled
 @seeded
 @given(st.integers(0, 2**32), st.sampled_from([1, 2, 9, 300]), st.integers(1, 40))
