@@ -137,13 +137,13 @@ def structured_gram(
 def restricted(squares: Gram, columns: Array) -> Gram:
     """Return the Gram matrix of some columns, which must be in increasing order."""
     if not isinstance(squares, Arrow):
-        return squares[np.ix_(columns, columns)]
+        return squares.take(columns, axis=0).take(columns, axis=1)
     if len(columns) == len(squares):
         return squares
     mask = squares.disjoint
     own = (np.cumsum(mask) - 1)[columns[mask[columns]]]
     others = (np.cumsum(~mask) - 1)[columns[~mask[columns]]]
-    corner = squares.corner[np.ix_(others, others)]
+    corner = restricted(squares.corner, others)
     return Arrow(mask[columns], squares.shaft[own], squares.cross[own][:, others], corner)
 
 
