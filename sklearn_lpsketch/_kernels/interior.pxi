@@ -69,11 +69,18 @@ cdef void linearise_rows(double* base, intp count, intp n, double p) noexcept no
         vstore(at + HESSIAN_WEIGHT * n, total * vload(at + WEIGHT * n))
 
 
+cdef inline void set_right_side(double* at, intp n, const vec* moves) noexcept nogil:
+    cdef vec step = (moves[1] - moves[0]) * vload(at + CURVATURE * n)
+    vstore(at + DUAL_STEP * n, step)
+    step += vload(at + DUAL * n)
+    vstore(at + RIGHT_SIDE * n, step * vload(at + WEIGHT * n))
+
+
 cdef void aim_rows(
     double* base, intp count, intp n, double p, double cross, double mu
 ) noexcept nogil:
     cdef double* at
-    cdef vec change, growth, part, step
+    cdef vec change, growth, part
     cdef vec moves[2]
     cdef int k
     cdef intp i
@@ -89,10 +96,29 @@ cdef void aim_rows(
                 )
             vstore(at + (CHANGE + k) * n, change)
             moves[k] = part * drift(at, n, k, change, p > 1)
-        step = (moves[1] - moves[0]) * vload(at + CURVATURE * n)
-        vstore(at + DUAL_STEP * n, step)
-        step += vload(at + DUAL * n)
-        vstore(at + RIGHT_SIDE * n, step * vload(at + WEIGHT * n))
+        set_right_side(at, n, moves)
+
+
+cdef void recentre_rows(
+    double* base, intp count, intp n, double primal, double dual, double least, double most
+) noexcept nogil:
+    cdef double* at
+    cdef vec change, growth, part, unit, product, wanted, one = vfill(1)
+    cdef vec moves[2]
+    cdef int k
+    cdef intp i
+    for i in range(count // LANES):
+        at = base + i * LANES
+        for k in range(2):
+            part, change = vload(at + (PART + k) * n), vload(at + (CHANGE + k) * n)
+            growth = vload(at + (GROWTH + k) * n)
+            unit = vload(at + WIDTH * n) / (part * vload(at + (SLACK + k) * n))
+            product = (one + vfill(primal) * growth) * (one - vfill(dual) * (growth - change))
+            wanted = vmin(vmax(product, vfill(least) * unit), vfill(most) * unit)
+            change += vmax(wanted - product, vfill(-most) * unit)
+            vstore(at + (CHANGE + k) * n, change)
+            moves[k] = part * change
+        set_right_side(at, n, moves)
 
 
 cdef Outlook complete_rows(

@@ -33,12 +33,32 @@ DAMPING = slice(19, 21)
 # The change of the coefficients, the primal and the dual length, the new gap, and the
 # sum of the rows' smaller slacks.
 Step: TypeAlias = tuple[Array, float, float, float, float]
+# The first three of those.
+Direction: TypeAlias = tuple[Array, float, float]
+
+# A step goes this share of the way to the boundary, for p = 1 and for p > 1.
+TO_BOUNDARY, _TO_CURVED_BOUNDARY = 0.9995, 0.99
 
 SIGNS = np.array([[1.0], [-1.0]])
 
 
 def new_state(n_rows: int, p: float) -> Array:
     return np.empty((ERROR.start if p == 1 else DAMPING.stop, n_rows))
+
+
+def set_right_side(state: Array, moves: Array) -> Array:
+    """Return each row's right side, given how its parts would move at a fixed dual."""
+    np.multiply(moves[1] - moves[0], state[CURVATURE], out=state[DUAL_STEP])
+    return np.multiply(
+        state[DUAL_STEP] + state[DUAL], state[WEIGHT], out=state[RIGHT_SIDE]
+    )
+
+
+def step_lengths(
+    least_growth: float, most_shrinkage: float, share: float
+) -> tuple[float, float]:
+    """Return the lengths, at most 1, that go a `share` of the way to the boundary."""
+    return share / max(-least_growth, share), share / max(most_shrinkage, share)
 
 
 class Rowwise:
@@ -84,10 +104,25 @@ class Rowwise:
         if cross or mu:
             change += cross * state[GROWTH] * (state[GROWTH] + 1)
             change += mu * state[WIDTH] / (state[PART] * state[SLACK])
-        moves = state[PART] * self._drift()
-        np.multiply(moves[1] - moves[0], state[CURVATURE], out=state[DUAL_STEP])
-        np.multiply(state[DUAL_STEP] + state[DUAL], state[WEIGHT], out=state[RIGHT_SIDE])
-        pairs = zip(self._shards, np.split(state[RIGHT_SIDE], self._ends), strict=False)
+        return self._right_side()
+
+    def recentre(self, primal: float, dual: float, least: float, most: float) -> Array:
+        """Return the last step's right side with Gondzio's corrector, for p = 1.
+
+        That moves the ``part * slack / width`` that these lengths would give to between
+        `least` and `most`, but down by no more than `most`.
+        """
+        state = self._state
+        growth, change = state[GROWTH], state[CHANGE]
+        unit = state[WIDTH] / (state[PART] * state[SLACK])
+        product = (1 + primal * growth) * (1 - dual * (growth - change))
+        wanted = np.clip(product, least * unit, most * unit)
+        change += np.maximum(wanted - product, -most * unit)
+        return self._right_side()
+
+    def _right_side(self) -> Array:
+        right = set_right_side(self._state, self._state[PART] * self._drift())
+        pairs = zip(self._shards, np.split(right, self._ends), strict=False)
         return np.sum([shard.T @ values for shard, values in pairs], axis=0)
 
     def complete_step(self, change: Array) -> tuple[float, ...]:
@@ -131,26 +166,31 @@ def predictor_corrector(
     gap: float,
     barrier: float,
     is_tied: bool,
+    correct: Callable[[Direction, float], Direction] | None = None,
 ) -> Step | None:
     """Make Mehrotra's step from linearised `rows`, or return None if it fails.
 
     `solve` returns the change of the coefficients for the rows' right side. On the
     central path the gap is mu times `barrier`. Curvature makes the primal and the dual
-    length `is_tied`.
+    length `is_tied`. `correct` may improve the direction, given the mu that it aims at.
     """
 
     def direction(cross: float, mu: float, share: float) -> tuple[Any, ...]:
         """Return a step, and lengths that go a `share` of the way to the boundary."""
         change = solve(rows.aim(cross, mu))
         least, most, *sums = rows.complete_step(change)
-        lengths = [share / max(-least, share), share / max(most, share)]
+        lengths = step_lengths(least, most, share)
         return change, *([min(lengths)] * 2 if is_tied else lengths), *sums
 
     _, primal, dual, grown, shrunk, crossed = direction(0.0, 0.0, 1.0)
     hoped = (gap + primal * grown - dual * shrunk - primal * dual * crossed) / gap
     mu = min(max(hoped, 0.0), 1.0) ** 3 * gap / barrier
     cross = min(1.0, 3 * primal, 3 * dual)  # a blocked step predicts little
-    change, primal, dual, *_ = direction(cross, mu, 0.9995 if p == 1 else 0.99)
+    change, primal, dual, *_ = direction(
+        cross, mu, TO_BOUNDARY if p == 1 else _TO_CURVED_BOUNDARY
+    )
+    if correct is not None:
+        change, primal, dual = correct((change, primal, dual), mu)
     if not (primal > 0 and dual > 0 and np.isfinite(change.sum())):
         return None
     return change, primal, dual, *rows.advance(primal, dual)

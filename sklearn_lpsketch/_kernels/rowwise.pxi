@@ -8,7 +8,7 @@ cdef extern from "atomics.h" nogil:
     void give_way()
 
 cdef enum Phase:
-    LINEARISE, AIM, COMPLETE, ADVANCE
+    LINEARISE, AIM, RECENTRE, COMPLETE, ADVANCE
 
 cdef struct Shard:
     void* tiles
@@ -32,7 +32,7 @@ cdef class Rowwise:
     cdef double p
     # The current phase and its arguments.
     cdef Phase phase
-    cdef double first, second
+    cdef double first, second, least, most
     cdef const double* change
 
     def __cinit__(self, matrices, double[:, ::1] state, double p):
@@ -61,8 +61,11 @@ cdef class Rowwise:
         cdef intp count = shard.count, n = self.n
         if self.phase == LINEARISE:
             linearise_rows(base, count, n, self.p)
-        elif self.phase == AIM:
-            aim_rows(base, count, n, self.p, self.first, self.second)
+        elif self.phase == AIM or self.phase == RECENTRE:
+            if self.phase == AIM:
+                aim_rows(base, count, n, self.p, self.first, self.second)
+            else:
+                recentre_rows(base, count, n, self.first, self.second, self.least, self.most)
             fill(shard.sums, self.width, 0.0)
             accumulate_all(tiles, base + RIGHT_SIDE * n, shard.sums)
         elif self.phase == COMPLETE:
@@ -109,6 +112,11 @@ cdef class Rowwise:
 
     def aim(self, double cross, double mu):
         self.run(AIM, cross, mu)
+        return self.sums[:, : self.width].sum(axis=0)
+
+    def recentre(self, double primal, double dual, double least, double most):
+        self.least, self.most = least, most
+        self.run(RECENTRE, primal, dual)
         return self.sums[:, : self.width].sum(axis=0)
 
     def complete_step(self, change):

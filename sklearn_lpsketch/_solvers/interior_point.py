@@ -14,6 +14,7 @@ import numpy as np
 from .._kernels import interior as row
 from .._kernels import kernels
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
+from .centrality import Correctors, affordable_correctors
 from .cholesky import Cholesky, Factor
 from .problem import Problem, Solution
 from .vertex import project_to_optimum
@@ -169,11 +170,15 @@ class _Iterate:
         def solve(right: Array) -> Array:
             return factor.solve(right + pull)
 
+        count = 0 if is_tied else affordable_correctors(design)
+        correct = Correctors(count, self._padded, rows, solve)
         try:
             if design.crew is not None:
                 design.crew.offer(rows.assist, rows.next_session(), len(self._shards) - 1)
             barrier = self.total_barrier
-            step = row.predictor_corrector(rows, solve, self.p, gap, barrier, is_tied)
+            step = row.predictor_corrector(
+                rows, solve, self.p, gap, barrier, is_tied, correct
+            )
         finally:
             rows.next_session()
         return step, factor

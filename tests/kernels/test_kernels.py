@@ -227,14 +227,10 @@ def test_interior_point_iteration(kernels, p, width, kind, rng):
         rows = kernels.Rowwise([matrix[:200], matrix[200:]], state, p)
         rows.linearise()
         right = rows.aim(0.7, 0.1)
-        return (
-            *step,
-            factor,
-            right,
-            *rows.complete_step(change),
-            *rows.advance(0.1, 0.2),
-            state,
-        )
+        found = [*step, factor, right, *rows.complete_step(change)]
+        if p == 1:
+            found += [rows.recentre(0.5, 0.8, 0.01, 1.0), *rows.complete_step(change)]
+        return *found, *rows.advance(0.1, 0.2), state
 
     assert_same(iterate(kernels), iterate(reference))
     assert kernels.narrow_step(0 * matrix, pull, start, p, 50.0, 800.0) is None

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from oracles import objective, optimum
 
 from sklearn_lpsketch._search.refinement import exact_accuracy
+from sklearn_lpsketch._solvers import centrality, interior_point
 from sklearn_lpsketch._solvers.design import Design
 from sklearn_lpsketch._solvers.interior_point import EXACT, solve_interior_point
 from sklearn_lpsketch._solvers.loss import Loss
@@ -42,3 +43,26 @@ def test_symmetric_data_with_many_optima_gets_the_middle_one(kind):
     problem = Problem(Design(kind(ones[:, None])), np.arange(4.0), ones, Loss())
     assert unique_optimum(problem, None) is None
     assert solve(problem, EXACT).coef == pytest.approx(1.5, rel=1e-9)
+
+
+@pytest.mark.parametrize("are_kept", [True, False])
+def test_centrality_correctors_save_factorisations(are_kept, rng, monkeypatch):
+    A, y = rng.standard_normal((601, 170)), rng.standard_t(2, 601)
+    problem = Problem(Design(A), y, np.ones(len(y)), Loss.pinball(0.3))
+    counts, coefs, factor = [], [], Design.factor
+
+    def counting(*arguments):
+        counts[-1] += 1
+        return factor(*arguments)
+
+    monkeypatch.setattr(Design, "factor", counting)
+    if not are_kept:
+        monkeypatch.setattr(centrality, "_LEAST_GAIN", np.inf)
+    for count in (0, 2):
+        monkeypatch.setattr(interior_point, "affordable_correctors", lambda _, n=count: n)
+        counts.append(0)
+        solution = solve_interior_point(problem, np.zeros(170), EXACT)
+        assert_allclose(problem.infeasibility(solution.dual), 0, atol=1e-9)
+        coefs.append(solution.coef)
+    assert counts[1] < counts[0] if are_kept else counts[1] == counts[0]
+    assert_allclose(*coefs, atol=1e-10)
