@@ -19,6 +19,8 @@ from .relaxation import COVERAGE
 _MAX_ROUNDS = 30
 # The most entries of a linear program. Three arrays of that size are alive at once.
 _MAX_ENTRIES = 8_000_000
+# Beyond so many entries, interior points win if this share of the columns will be used.
+_LARGE_ENTRIES, _MOST_COLUMNS = 2_500_000, 0.8
 # A working set has at least this many rows for each column, and this many more.
 _LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
 # With up to this many times as many rows in all, they are all taken.
@@ -103,9 +105,18 @@ class Pivoting:
             is_violated[columns] = False
             if not (len(wrong) or is_violated.any()):
                 return found
+            if self._is_nearly_unpenalised(int(np.count_nonzero(is_violated))):
+                return None
             forced = np.concatenate([forced, wrong])
             columns = self._offered(strength, NO_ROWS)
         return None
+
+    def _is_nearly_unpenalised(self, n_violated: int) -> bool:
+        """Whether so many columns are still to come that interior points are quicker."""
+        n_rows, width, n_used = len(self._y), len(self._size), len(self._basis.columns)
+        is_large = n_rows * width > _LARGE_ENTRIES and n_rows > 2 * width
+        is_early = 2 * _LEAST_ADDED < n_used < n_violated
+        return is_large and is_early and n_used + n_violated > _MOST_COLUMNS * width
 
     def _n_needed(self, residual: Array, distance: Array | None, found: Optimum) -> int:
         """Return how many of the rows nearest to a guess include all that crossed."""

@@ -145,3 +145,20 @@ def test_the_input_is_left_alone(tall):
     make_model(1, fit_intercept=False).fit(X, y)
     assert_array_equal(X, tall[0][:500])
     assert_array_equal(y, tall[1][:500])
+
+
+@pytest.mark.parametrize(("alpha", "is_left"), [(1e-4, True), (0.02, False)])
+def test_a_large_lasso_that_needs_most_columns_is_left_to_interior_points(
+    alpha, is_left, monkeypatch
+):
+    X, y = workloads.few_effects(600, 250)
+    by_pivots = make_model(LOSS, alpha=alpha).fit(X, y)
+    found, fit_by_pivots = [], routes.fit_by_pivots
+    monkeypatch.setattr(pivoting, "_LARGE_ENTRIES", 0)
+    monkeypatch.setattr(
+        routes, "fit_by_pivots", lambda *a: found.append(fit_by_pivots(*a)) or found[0]
+    )
+    model = make_model(LOSS, alpha=alpha).fit(X, y)
+    assert (found[0] is None) == is_left
+    assert model.gap_ <= 1e-9
+    assert_allclose(model.coef_, by_pivots.coef_, atol=1e-8)
