@@ -1,5 +1,6 @@
 """Checks of scalar arguments, shared by the estimators and the functions."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -103,12 +104,26 @@ def optional(module: str, purpose: str) -> Any:
         raise ImportError(f"{purpose} needs {name}: run pip install {name}.") from error
 
 
+class _Reused(threading.local):
+    """Each thread's generator. Making one would take a tenth of a small fit's time."""
+
+    def __init__(self) -> None:
+        self.generator = np.random.RandomState(0)
+
+
+_REUSED = _Reused()
+
+
 def seed(random_state: Any) -> int:
     """Draw the seed of every stream. NumPy has frozen `RandomState`'s output."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**63 - 1))
     try:
-        generator = check_random_state(random_state)
+        if isinstance(random_state, Integral):
+            generator = _REUSED.generator
+            generator.seed(int(random_state))
+        else:
+            generator = check_random_state(random_state)
     except ValueError as error:
         raise ValueError(f"random_state is not valid: {error}") from error
     return int(generator.randint(2**63 - 1, dtype=np.int64))

@@ -209,3 +209,11 @@ def test_a_callback_can_stop_a_fit(p, tall):
     assert model.objective_ == pytest.approx(
         objective(p, tall[1] - model.predict(tall[0]))
     )
+
+
+def test_an_integer_seed_acts_as_its_random_state(tall):
+    first, other, again, given = (
+        make_model(1, certify=False, eps=0.5, random_state=seed).fit(*tall).coef_
+        for seed in (5, 6, 5, np.random.RandomState(5))
+    )
+    assert first.tolist() == again.tolist() == given.tolist() != other.tolist()
