@@ -9,7 +9,6 @@ from .._rows.matrix import Array
 from .._rows.overview import Overview
 from .._rows.rows import own_threads_only
 from .._search.least_squares import normal_equations, refine_least_squares
-from .._search.quantile import refine_quantile
 from .._search.refinement import (
     DITHER,
     certify_whole,
@@ -26,6 +25,7 @@ from .faint import without_idle_directions
 from .fixed_effects import sparse_subspace, with_disjoint_columns
 from .model import Fit
 from .plan import Plan
+from .quantiles import QuantileSearch
 from .sampling import condition_rows, draw_sample, sample_subspace
 from .shortcut import sample_from_thin_sketch
 from .sketch_and_solve import sketch_and_solve
@@ -124,20 +124,21 @@ def _sample_and_refine(
     if plan.p == 2:
         factor, coefs = normal_equations(regression, rows)
         searches = [refine_least_squares(t, rows, coefs[t.target], factor) for t in tasks]
-    else:
-        for task in tasks:
-            task.dither = DITHER
-        accuracy = rough_accuracy(plan.p, len(rows) / width * plan.least_side)
-        starts = zip(tasks, solve_tasks(tasks, rows, accuracy, plan), strict=True)
-        least, most = sizes.working_set_sizes(width, size)
-        searches = [
-            refine_quantile(task, sample, rows, start, most, least)
-            if plan.p == 1
-            else refine_smooth(
-                task, sample, rows, start, most if task.is_exact else size + least
-            )
-            for task, start in starts
-        ]
+        regression.rows.run_together(searches)
+        return tasks, sample
+    for task in tasks:
+        task.dither = DITHER
+    accuracy = rough_accuracy(plan.p, len(rows) / width * plan.least_side)
+    least, most = sizes.working_set_sizes(width, size)
+    if plan.p == 1:
+        QuantileSearch(sample, rows, plan, accuracy, most, least).finish(tasks)
+        return tasks, sample
+    searches = [
+        refine_smooth(task, sample, rows, start, most if task.is_exact else size + least)
+        for task, start in zip(
+            tasks, solve_tasks(tasks, rows, accuracy, plan), strict=True
+        )
+    ]
     regression.rows.run_together(searches)
     return tasks, sample
 

@@ -5,6 +5,9 @@ make a relaxation of the problem. Its solution is optimal if no other row change
 and its duals prove that. While too many would, a surrogate gives a step instead.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._rows.matrix import Array
@@ -13,8 +16,9 @@ from .._sketch.sampling import Sample
 from .._solvers.interior_point import EXACT
 from .._solvers.problem import Solution
 from .bandwidth import error_shape
+from .curvature import Curvature
 from .local_model import LocalModel
-from .newton import left_after_step, newton_steps
+from .newton import Iterate, left_after_step, newton_steps
 from .refinement import Refinement, begin, certify_iterate, rough_accuracy
 from .relaxation import COVERAGE, Guess
 from .task import Task
@@ -36,6 +40,37 @@ _UNEVEN_MARGIN, _PASS_ROWS, _CHEAP_ROWS = 2.0, 50, 25_000
 _TAIL_SHARE = 0.05
 
 
+@dataclass(frozen=True)
+class Policy:
+    """How many rows a working set takes surely."""
+
+    is_uniform: bool  # whether one bandwidth suits every row
+    coverage: float  # rows for each misplaced one
+    least_size: float
+    size: int  # the most at first, and the least after a failure
+    most_misplaced: float  # with more, Newton steps are cheaper
+
+    @classmethod
+    def of(cls, task: Task, is_uniform: bool, size: int, least_size: int) -> "Policy":
+        coverage = COVERAGE * (1.0 if task.is_exact else _INEXACT_SHARE)
+        affordable, margin = float(size), 1.0 if is_uniform else _UNEVEN_MARGIN
+        if not is_uniform:
+            n_rows = len(task.regression.rows)
+            affordable = min(max(n_rows / _PASS_ROWS, _CHEAP_ROWS), size)
+        most = min(affordable / (margin * coverage), _TAIL_SHARE * task.n_in_tail)
+        return cls(is_uniform, margin * coverage, margin * least_size, size, most)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a finished search can pass on to a nearby quantile's."""
+
+    coef: Array
+    curvature: Curvature  # on the first sample
+    dither: float
+    policy: Policy
+
+
 def refine_quantile(
     task: Task,
     sample: Sample,
@@ -43,6 +78,7 @@ def refine_quantile(
     start: Solution,
     size: int,
     least_size: int,
+    remember: Callable[[Fitted], None] | None = None,
 ) -> Search[None]:
     """Refine the sample's solution, with working sets of `least_size` to about `size`."""
     begun = yield from begin(task, sample, rows, start, size)
@@ -50,24 +86,38 @@ def refine_quantile(
         return
     state, start = begun
     shape = error_shape(rows, state.curvature, True).simplified(rows)
-    verifier = Verifier(task, is_uniform=shape.projection is None)
-    coverage = COVERAGE * (1.0 if task.is_exact else _INEXACT_SHARE)
-    affordable = float(size)
-    if not verifier.is_uniform:
-        coverage *= _UNEVEN_MARGIN
-        affordable = min(max(len(task.regression.rows) / _PASS_ROWS, _CHEAP_ROWS), size)
-    enough = min(affordable / coverage, _TAIL_SHARE * task.n_in_tail)
-    here = yield from newton_steps(task, rows, start, state.curvature, shape, enough)
+    policy = Policy.of(task, shape.projection is None, size, least_size)
+    here = yield from newton_steps(
+        task, rows, start, state.curvature, shape, policy.most_misplaced
+    )
     state.coef, state.curvature = here.coef, here.curvature
-    floor = least_size * (1 if verifier.is_uniform else _UNEVEN_MARGIN)
-    state.size = min(size, max(coverage * here.n_misplaced, floor))
+    coef = yield from _screen_and_solve(state, policy, here.n_misplaced)
+    if remember is not None and coef is not None:
+        remember(Fitted(coef, here.curvature, task.dither, policy))
 
+
+def refine_near(
+    task: Task, sample: Sample, rows: WorkingSet, start: Iterate, neighbour: Fitted
+) -> Search[None]:
+    """Refine a start that needs no Newton steps, in the way that suited a neighbour."""
+    task.dither, policy = neighbour.dither, neighbour.policy
+    state = Refinement.at(task, sample, rows, start.coef, start.curvature, policy.size)
+    yield from _screen_and_solve(state, policy, start.n_misplaced)
+
+
+def _screen_and_solve(
+    state: Refinement, policy: Policy, n_misplaced: float
+) -> Search[Array | None]:
+    """Return the last relaxation's solution, or None if the passes ran out."""
+    task, rows, size = state.task, state.rows, policy.size
+    verifier = Verifier(task, policy.is_uniform)
+    state.size = min(size, max(policy.coverage * n_misplaced, policy.least_size))
     is_first, width = True, rows.design.width
     while task.passes_left > 1:
         model, bandwidth = yield from state.screen(is_first)
         coef = model.coef + state.curvature.factor.solve(model.negative_gradient)
         if (yield from _finish(verifier, state, model, bandwidth, coef, None)):
-            return
+            return verifier.coef
         rows_per_column = len(model.rows) / width * task.loss.least_side
         solution = state.step(
             model, rough_accuracy(1, rows_per_column) if is_first else EXACT
@@ -77,7 +127,7 @@ def refine_quantile(
                 verifier, state, model, bandwidth, solution.coef, 2.0 * width
             )
         ):
-            return
+            return verifier.coef
         state.measure(model, solution.is_on_fit)
         state.size = max(state.size, size)
         if not is_first:
@@ -85,6 +135,7 @@ def refine_quantile(
         is_first = False
     if task.passes_left:
         yield from certify_iterate(task, state.rows, state.coef)
+    return None
 
 
 def _are_few(model: LocalModel, n_rows: float) -> bool:

@@ -59,6 +59,18 @@ class Refinement:
     max_size: float
     n_unproved: int = 0  # how often the optimum was reached, and yet not proved
 
+    @classmethod
+    def at(
+        cls,
+        task: Task,
+        sample: Sample,
+        rows: WorkingSet,
+        coef: Array,
+        curvature: Curvature,
+        size: int,
+    ) -> "Refinement":
+        return cls(task, sample, rows, coef, curvature, size, _MAX_GROWTH * size)
+
     def screen(self, is_first: bool) -> Search[tuple[LocalModel, Array]]:
         state = self.rows, self.curvature, self.coef, self.size
         return screen(self.task, self.sample, *state, is_first)
@@ -113,10 +125,7 @@ def begin(
     curvature = estimate_curvature(
         task.sampled_problem(rows), start.coef, start.is_on_fit, seed
     )
-    state = Refinement(
-        task, sample, rows, start.coef, curvature, size, _MAX_GROWTH * size
-    )
-    return state, start
+    return Refinement.at(task, sample, rows, start.coef, curvature, size), start
 
 
 def evaluate_only(task: Task, rows: WorkingSet, solution: Solution) -> Search[None]:

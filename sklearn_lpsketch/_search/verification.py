@@ -31,6 +31,7 @@ class Verifier:
     is_uniform: bool  # whether one bandwidth suits every row
     least_per_column: float = LEAST_PER_COLUMN  # of the rows that are solved on
     n_unproved: int = 0  # how often the optimum was reached, and yet not proved
+    coef: Array | None = None  # the last solution that was verified
 
     def finish(
         self, model: LocalModel, guess: Guess, bandwidth: Array, sample: WorkingSet | None
@@ -52,6 +53,7 @@ class Verifier:
             )
             if vertex is None or model.crossings(vertex.residual)[1] > 2 * limit:
                 return False
+            self.coef = vertex.solution.coef
             evaluation = yield from self._verify(model, vertex, limit, tolerance)
             violators, numbers, least_residual = evaluation.sums.violators.close()
             n_violators = evaluation.sums.violators.n_offered
