@@ -21,6 +21,7 @@ from .local_model import LocalModel
 from .newton import Iterate, left_after_step, newton_steps
 from .refinement import Refinement, begin, certify_iterate, rough_accuracy
 from .relaxation import COVERAGE, Guess
+from .screening import has_thin_tail
 from .task import Task
 from .verification import Verifier
 from .working_set import WorkingSet
@@ -38,6 +39,9 @@ _UNEVEN_MARGIN, _PASS_ROWS, _CHEAP_ROWS = 2.0, 50, 25_000
 # Newton steps go on while more than this share of the rows on the fit's smaller side are
 # misplaced. With more, a relaxation at an extreme quantile is often unbounded.
 _TAIL_SHARE = 0.05
+# With a thin tail the count of misplaced rows is a poor guess, so the least working set
+# is larger by this factor.
+_THIN_MARGIN = 4
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,11 @@ def refine_quantile(
         return
     state, start = begun
     shape = error_shape(rows, state.curvature, True).simplified(rows)
-    policy = Policy.of(task, shape.projection is None, size, least_size)
+    is_thin = has_thin_tail(task, sample)
+    is_uniform = shape.projection is None and not is_thin
+    policy = Policy.of(
+        task, is_uniform, size, least_size * (_THIN_MARGIN if is_thin else 1)
+    )
     here = yield from newton_steps(
         task, rows, start, state.curvature, shape, policy.most_misplaced
     )

@@ -10,6 +10,7 @@ from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
 from .._rows.selection import Selection
 from .._sketch.sampling import Sample, importance
+from .._solvers.problem import weighted_quantile
 from .bandwidth import Bandwidth, error_shape, scale_for_count
 from .curvature import Curvature
 from .local_model import LocalModel
@@ -26,6 +27,8 @@ _LIMIT = 3.0
 # A loss is extreme if one side's slope is below this, as beyond the quantile 0.05. Its
 # tail is collected whole unless that has more than so many times the sample's rows.
 _EXTREME_SIDE, _TAIL_SAMPLES = 0.11, 2.0
+# A tail is thin if the sample has fewer of its rows than this for each column.
+_THIN_TAIL = 3.0
 _EVEN, _FAVOUR = (1.0, 1.0), 1e6
 
 
@@ -48,9 +51,11 @@ def screen(
         shape = shape.simplified(rows)
     widths, n_rows = rows.weight * shape.of(rows), len(task.regression.rows)
     count = min(size, 0.7 * rows.inverse_probability.sum())
-    scale = scale_for_count(
-        rows, sampled, sampled.residual(coef), curvature, widths, count
-    )
+    residual = sampled.residual(coef)
+    scale = scale_for_count(rows, sampled, residual, curvature, widths, count)
+    if has_thin_tail(task, sample):  # the smoothed density is far above the true one
+        inverse, ratios = rows.inverse_probability, np.abs(residual) / (widths + 1e-300)
+        scale = max(scale, weighted_quantile(ratios, inverse, count / inverse.sum()))
     bandwidth = shape.times(scale if size < n_rows else 1e30 * scale)
     tail = 1.0 if task.loss.p > 1 else _FIRST_TAIL if is_first else _TAIL
     factors = _side_factors(task, sample, shape)
@@ -87,6 +92,13 @@ def screen(
     ), widths
 
 
+def has_thin_tail(task: Task, sample: Sample) -> bool:
+    """Whether too few sampled rows lie beyond the fit to say where the optimum is."""
+    n_beyond = len(sample.block) * task.loss.least_side / 2
+    is_extreme = task.loss.least_side < _EXTREME_SIDE
+    return is_extreme and n_beyond < _THIN_TAIL * task.regression.rows.width
+
+
 def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, float]:
     """Favour the rows beyond an extreme quantile so much that all of them are picked.
 
@@ -96,7 +108,8 @@ def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, 
     """
     is_extreme = task.loss.least_side < _EXTREME_SIDE
     is_affordable = task.n_in_tail < _TAIL_SAMPLES * len(sample.block)
-    if shape.projection is None or not (is_extreme and is_affordable):
+    is_uneven = shape.projection is not None or has_thin_tail(task, sample)
+    if not (is_uneven and is_extreme and is_affordable):
         return _EVEN
     return (_FAVOUR, 1.0) if task.loss.above < 1 else (1.0, _FAVOUR)
 

@@ -41,3 +41,14 @@ def test_newton_steps_leave_little_of_the_tail_misplaced(level, monkeypatch):
     model = SketchedQuantileRegressor(level, eps=0, random_state=0).fit(X, y)
     n_misplaced = np.sum(residuals[0] * (y - model.predict(X)) < 0)
     assert n_misplaced < 0.1 * len(y) * min(level, 1 - level)
+
+
+@pytest.mark.parametrize("levels", [[0.001], [0.998], [0.003, 0.4, 0.5]], ids=str)
+def test_a_tail_that_the_sample_barely_shows_needs_one_working_set(levels, monkeypatch):
+    X, y = workloads.dense(200_000, 20)
+    monkeypatch.delattr(refinement.Refinement, "step")
+    model = SketchedQuantileRegressor(levels, eps=0, random_state=0).fit(X, y)
+    assert np.max(model.gap_) <= 1e-9
+    residual = y[:, None] - model.predict(X)
+    assert ((residual < -1e-9).mean(axis=0) <= levels).all()
+    assert ((residual < 1e-9).mean(axis=0) >= levels).all()
