@@ -4,19 +4,19 @@
 cdef enum:
     WEIGHT = 0
     WIDTH = 1
-    DUAL = 2
-    PART = 3
-    SLACK = 5
-    CURVATURE = 7
-    HESSIAN_WEIGHT = 8
-    RIGHT_SIDE = 9
-    DUAL_STEP = 10
-    CHANGE = 11
-    GROWTH = 13
-    RESPONSE = 15
-    ERROR = 17
-    DAMPING = 19
-    N_STATE_ROWS = 21
+    DUAL = 3
+    PART = 4
+    SLACK = 6
+    CURVATURE = 8
+    HESSIAN_WEIGHT = 9
+    RIGHT_SIDE = 10
+    DUAL_STEP = 11
+    CHANGE = 12
+    GROWTH = 14
+    RESPONSE = 16
+    ERROR = 18
+    DAMPING = 20
+    N_STATE_ROWS = 22
 
 
 cdef intp state_length(const double[:, ::1] state, double p) except -1:
@@ -91,7 +91,7 @@ cdef void aim_rows(
             if cross or mu:
                 growth = vload(at + (GROWTH + k) * n)
                 change += vfill(cross) * growth * (growth + vfill(1))
-                change += (vfill(mu) * vload(at + WIDTH * n)) / (
+                change += (vfill(mu) * vload(at + (WIDTH + k) * n)) / (
                     part * vload(at + (SLACK + k) * n)
                 )
             vstore(at + (CHANGE + k) * n, change)
@@ -112,7 +112,7 @@ cdef void recentre_rows(
         for k in range(2):
             part, change = vload(at + (PART + k) * n), vload(at + (CHANGE + k) * n)
             growth = vload(at + (GROWTH + k) * n)
-            unit = vload(at + WIDTH * n) / (part * vload(at + (SLACK + k) * n))
+            unit = vload(at + (WIDTH + k) * n) / (part * vload(at + (SLACK + k) * n))
             product = (one + vfill(primal) * growth) * (one - vfill(dual) * (growth - change))
             wanted = vmin(vmax(product, vfill(least) * unit), vfill(most) * unit)
             change += vmax(wanted - product, vfill(-most) * unit)

@@ -14,21 +14,21 @@ from .arguments import Array, Matrix
 from .gram import gram
 
 WEIGHT = 0
-WIDTH = 1  # on the central path, part * slack = mu * width
-DUAL = 2
-PART = slice(3, 5)
-SLACK = slice(5, 7)
-CURVATURE = 7
-HESSIAN_WEIGHT = 8
-RIGHT_SIDE = 9
-DUAL_STEP = 10
-CHANGE = slice(11, 13)  # the relative change that a step aims for in part * slack
-GROWTH = slice(13, 15)  # the relative change of a part; its slack's is change - growth
-RESPONSE = slice(15, 17)  # of the growth, to a step in the dual
+WIDTH = slice(1, 3)  # on the central path, part * slack = mu * width
+DUAL = 3
+PART = slice(4, 6)
+SLACK = slice(6, 8)
+CURVATURE = 8
+HESSIAN_WEIGHT = 9
+RIGHT_SIDE = 10
+DUAL_STEP = 11
+CHANGE = slice(12, 14)  # the relative change that a step aims for in part * slack
+GROWTH = slice(14, 16)  # the relative change of a part; its slack's is change - growth
+RESPONSE = slice(16, 18)  # of the growth, to a step in the dual
 # Only for p > 1: the relative error in slack = part**(p-1) -+ dual, and the factor by
 # which the curvature of part**p damps a step.
-ERROR = slice(17, 19)
-DAMPING = slice(19, 21)
+ERROR = slice(18, 20)
+DAMPING = slice(20, 22)
 
 # The change of the coefficients, the primal and the dual length, the new gap, and the
 # sum of the rows' smaller slacks.

@@ -16,6 +16,7 @@ from .._kernels import kernels
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
 from .centrality import Correctors, affordable_correctors
 from .cholesky import Cholesky, Factor
+from .loss import Loss
 from .problem import Problem, Solution
 from .vertex import project_to_optimum
 
@@ -29,6 +30,9 @@ _SHARD_ENTRIES, _ROW_ENTRIES, _MAX_SHARDS = 30_000, 6, 8
 # as repetition. Much lighter rows than average would block steps, hence this floor.
 # It smooths a light row over a greater width; up to this many times is made up for.
 _LEAST_BARRIER, _WIDEST = 0.1, 1e12
+# A side of the loss counts as at least the first number. An extreme quantile starts from
+# a gap that is larger by up to the second.
+_LEAST_SIDE, _TAIL_GAP = 1e-6, 4.0
 # After this many steps in a row shorter than this, the iterate is centred again.
 _JAMMED_STEPS, _JAMMED_LENGTH = 4, 0.02
 # Residuals are resolved to a share of their first size, within limits near rounding.
@@ -75,6 +79,16 @@ def _shards(matrix: Matrix) -> list[Matrix]:
     return [row_range(matrix, start, start + step) for start in range(0, n_rows, step)]
 
 
+def _barrier_shares(loss: Loss) -> Array:
+    """Return the barrier's weights on the positive and the negative part. They sum to 2.
+
+    With equal ones, the few rows beyond an extreme quantile block every step. Weights in
+    proportion to the roots of the sides gave the fewest steps.
+    """
+    roots = np.sqrt(np.maximum([loss.above, loss.below], _LEAST_SIDE)).reshape(2, -1)
+    return 2 * roots / (roots[0] + roots[1])
+
+
 class _Iterate:
     """The coefficients, and every row's variables in the kernels' layout."""
 
@@ -90,8 +104,9 @@ class _Iterate:
         weight = problem.weight
         barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
         self.total_barrier = 2 * float(barrier.sum())
-        self.state[row.WEIGHT], self.state[row.WIDTH] = weight, barrier / weight
-        self.widest = min(float(self.state[row.WIDTH].max()), _WIDEST)
+        width, self._shares = barrier / weight, _barrier_shares(problem.loss)
+        self.state[row.WEIGHT], self.state[row.WIDTH] = weight, self._shares * width
+        self.widest = min(float(width.max()), _WIDEST)
 
     @cached_property
     def _rowwise(self) -> row.Rowwise:
@@ -109,14 +124,18 @@ class _Iterate:
     def centre(self, residual: Array, mu: float) -> None:
         """Set ``part * slack = mu * width``. For p = 1 that is on the central path."""
         loss, state = self.problem.loss, self.state
-        product, size = mu * state[row.WIDTH], np.abs(residual)
+        size, products = np.abs(residual), mu * state[row.WIDTH]
+        product = (products[0] + products[1]) / 2
         width = product if self.p == 1 else product ** (1 / self.p)
+        # The smaller part is what makes the two slacks sum to 2: a quadratic's root.
+        share = np.where(np.signbit(residual), self._shares[1], self._shares[0])
         ratio = size / width
-        small = width * (0.5 + 0.5 / (np.sqrt(1 + ratio * ratio) + ratio))
+        rest = 1 - 2 * ratio * (share - 1)
+        small = width * (0.5 + 0.5 * rest / (np.sqrt(rest + ratio * ratio) + ratio))
         np.add(small, np.maximum(row.SIGNS * residual, 0.0), out=state[row.PART])
-        np.divide(product, state[row.PART], out=state[row.SLACK])
+        np.divide(products, state[row.PART], out=state[row.SLACK])
         # The dual follows from the slack of the larger part.
-        slack = product / (small + size)
+        slack = share * product / (small + size)
         steepness = 1.0 if self.p == 1 else (small + size) ** (self.p - 1)
         np.multiply(np.copysign(1.0, residual), steepness - slack, out=state[row.DUAL])
         state[row.DUAL] += loss.above - 1
@@ -221,7 +240,8 @@ def solve_interior_point(
         max(_RELATIVE_RESOLUTION * cold_mu, _FINEST**loss.p), _COARSEST**loss.p
     )
     least_mu /= iterate.widest
-    mu = refreshed_at = max(first_gap * cold_mu, least_mu)
+    side = min(np.min(loss.above), np.min(loss.below))
+    mu = refreshed_at = max(first_gap * min(side**-0.5, _TAIL_GAP) * cold_mu, least_mu)
     iterate.centre(residual, mu)
     may_diverge = problem.pull is not None and problem.damping is None
     diverged = _DIVERGED * problem.weight @ (np.abs(residual) + 1)

@@ -66,3 +66,23 @@ def test_centrality_correctors_save_factorisations(are_kept, rng, monkeypatch):
         coefs.append(solution.coef)
     assert counts[1] < counts[0] if are_kept else counts[1] == counts[0]
     assert_allclose(*coefs, atol=1e-10)
+
+
+@pytest.mark.parametrize("level", [0.005, 0.995])
+def test_an_extreme_quantile_takes_few_more_steps_than_the_median(
+    level, rng, monkeypatch
+):
+    A, y = np.c_[np.ones(6000), rng.standard_normal((6000, 8))], rng.standard_t(3, 6000)
+    counts, step = [], interior_point._Iterate.step
+
+    def counting(*arguments):
+        counts[-1] += 1
+        return step(*arguments)
+
+    monkeypatch.setattr(interior_point._Iterate, "step", counting)
+    for each in (0.5, level):
+        counts.append(0)
+        problem = Problem(Design(sp.csr_array(A)), y, np.ones(6000), Loss.pinball(each))
+        coef = solve(problem, EXACT).coef
+    assert counts[1] <= 1.6 * counts[0]
+    assert_allclose(coef, optimum(("quantile", level), A[:, 1:], y)[1], atol=1e-7)
