@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -8,6 +9,12 @@ from sklearn_lpsketch._rows import memory
 
 # The test processes inherit this. Their idle BLAS threads would take each other's time.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported libraries, which it would search often."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

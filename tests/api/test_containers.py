@@ -81,14 +81,24 @@ def binary(rng):
     return X, X @ rng.standard_normal(12) + rng.standard_t(3, len(X))
 
 
+@pytest.fixture(scope="module")
+def array_fits():
+    """The fits to `binary` as an array, which every container shares."""
+    return {}
+
+
 @pytest.mark.filterwarnings("ignore:Constructing a DIA matrix")
 @pytest.mark.parametrize("name", CONTAINERS)
-def test_same_answer(name, binary, small_blocks):
+def test_same_answer(name, binary, small_blocks, array_fits):
     X, y = binary
     given = CONTAINERS[name](X)
     for loss in [1, 1.5, 2, ("quantile", 0.8)]:
         for size in (301, "auto"):
-            expected = make_model(loss, sample_size=size, n_jobs=1).fit(X, y)
+            if (loss, size) not in array_fits:
+                array_fits[loss, size] = make_model(loss, sample_size=size, n_jobs=1).fit(
+                    X, y
+                )
+            expected = array_fits[loss, size]
             model = make_model(loss, sample_size=size, n_jobs=2).fit(given, y)
             assert model.coef_.dtype == np.float64
             assert model.objective_ == pytest.approx(expected.objective_, rel=1e-9)

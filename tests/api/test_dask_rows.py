@@ -43,7 +43,7 @@ def scheduler(request):
 
 
 def frame():
-    return dd.from_pandas(TABLE, npartitions=4)
+    return dd.from_pandas(TABLE, npartitions=3)
 
 
 def assert_right_fit(X, y, weight):

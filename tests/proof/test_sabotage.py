@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -152,12 +153,17 @@ def problem():
     return np.c_[X, X[:, 0]], X @ [1, -2, 3, 50] + rng.standard_t(3, 1_500)
 
 
+@pytest.fixture(scope="module")
+def least_objective(problem):
+    return cache(lambda loss, alpha: optimum(loss, *problem, alpha=alpha)[0])
+
+
 @pytest.mark.parametrize("name", SABOTAGE)
 @pytest.mark.parametrize("alpha", [0, 0.01])
 @pytest.mark.parametrize("loss", [("quantile", 0.8), 1.1, 1.5, 2], ids=str)
-def test_sabotage(loss, alpha, name, problem, monkeypatch, rng):
+def test_sabotage(loss, alpha, name, problem, least_objective, monkeypatch, rng):
     X, y = problem
-    best = optimum(loss, X, y, alpha=alpha)[0]
+    best = least_objective(loss, alpha)
     SABOTAGE[name](monkeypatch, rng)
     for seed, size in enumerate([150, 150, 150, "auto"]):
         model = make_model(
