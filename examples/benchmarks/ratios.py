@@ -73,6 +73,21 @@ def losses() -> None:
     table("Other losses", [*header, "LinearRegression s", "normal equations s"], rows())
 
 
+def tails() -> None:
+    levels = [0.5, 0.1, 0.01, 0.001]
+
+    def rows() -> Iterator[Row]:
+        for name in ("dense", "onehot"):
+            X, y = getattr(workloads, name)()
+            fits = [partial(SketchedQuantileRegressor(q).fit, X, y) for q in levels]
+            median, *others = compare(fits, 5)
+            yield name, *(time / median for time in others)
+
+    table(
+        "Quantiles in a tail, in median fits", ["problem", *map(str, levels[1:])], rows()
+    )
+
+
 def containers() -> None:
     X, y = workloads.dense()
     kinds = {

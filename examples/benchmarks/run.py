@@ -101,6 +101,7 @@ def main() -> None:
     others = [
         "embeddings",
         "losses",
+        "tails",
         "containers",
         "small",
         "growth",
