@@ -9,6 +9,7 @@ from libc.stdint cimport (
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_lapack cimport dgetrf, dgetrs
 
 import numpy as np
 
@@ -49,3 +50,4 @@ include "interior.pxi"
 include "rowwise.pxi"
 include "factors.pxi"
 include "simplex.pxi"
+include "corners.pxi"

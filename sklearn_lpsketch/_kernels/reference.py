@@ -1,5 +1,6 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
+from .corners import cold_state, vertex_of
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
 from .factors import cholesky, eliminate
 from .gram import add_sparse_product, gram
@@ -23,6 +24,7 @@ __all__ = [
     "add_sparse_product",
     "buckets_and_signs",
     "cholesky",
+    "cold_state",
     "eliminate",
     "evaluate",
     "gram",
@@ -44,4 +46,5 @@ __all__ = [
     "squared_norms",
     "take_dense",
     "take_sparse",
+    "vertex_of",
 ]

@@ -200,7 +200,7 @@ class Pivoting:
         pull = np.zeros(len(columns))
         if dual is not None:
             pull = self._pull[columns] - dual[rows] @ matrix
-        size = np.abs(matrix).sum(axis=0) / len(rows)
+        size = np.ones(len(rows)) @ np.abs(matrix) / len(rows)
         size[size == 0] = 1.0
         if not (size.min() > 1 / _SQUARABLE and size.max() < _SQUARABLE):
             return None

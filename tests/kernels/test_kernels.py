@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_lpsketch._kernels import available, interior, reference, simplex
+from sklearn_lpsketch._kernels import available, corners, interior, reference, simplex
 from sklearn_lpsketch._kernels.arguments import Columns, Point, Response, ScreeningRule
 
 VERSIONS = available()
@@ -296,6 +296,41 @@ def test_pivots(kernels, seed, n_rows, width):
         assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
 
 
+def random_program(rng, n_rows, width):
+    limits, strength = rng.random((2, n_rows)), rng.choice([0, 1]) * rng.random(width)
+    limits[:, rng.random(n_rows) < 0.1] = 0.0
+    matrix = rng.choice([np.array, np.asfortranarray])(rng.normal(size=(n_rows, width)))
+    y, pull = rng.standard_cauchy(n_rows), 0.1 * rng.standard_normal(width)
+    return corners.LinearProgram(matrix, y, -limits[0], limits[1], strength, pull)
+
+
+@compiled
+@seeded
+@given(st.integers(0, 2**32), st.sampled_from([1, 2, 9, 300]), st.integers(1, 40))
+def test_the_ends_of_a_search(kernels, seed, n_rows, width):
+    program = random_program(np.random.default_rng(seed), n_rows, width)
+    arguments = program, program.y, n_rows == 300 and not program.strength.any()
+    state = kernels.cold_state(*arguments)
+    for ours, theirs in zip(state, reference.cold_state(*arguments), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
+    reference.pivot(*state, 1e-12, 2_000)  # an unbounded search also stops at a vertex
+    ours, theirs = (each.vertex_of(program, state[1]) for each in (kernels, reference))
+    for one, other in zip([*ours[:6], *ours[6]], [*theirs[:6], *theirs[6]], strict=True):
+        assert_allclose(one, other, rtol=1e-7, atol=1e-7)
+
+
+@every_version
+def test_a_state_with_a_wrong_side_or_a_singular_basis_has_no_vertex(kernels):
+    ones, none = np.ones(3), np.zeros(1)
+    median = corners.LinearProgram(np.c_[ones], np.r_[1.0, 7, 3], -ones, ones, none, none)
+    state = kernels.cold_state(median, median.y, False)
+    kernels.pivot(*state, 1e-12, 9)
+    rows, _, coef, _, dual, slack, _ = kernels.vertex_of(median, state[1])
+    assert (*rows, *coef, *dual, slack) == (2, 3, -1, 1, 0, 0.5)
+    for change in [{"y": np.r_[1.0, 2, 3]}, {"matrix": np.c_[[1.0, 1, 0]]}]:
+        assert kernels.vertex_of(median._replace(**change), state[1]) is None
+
+
 @every_version
 def test_draws(kernels):
     """Each of the three statistical checks fails by chance once in 1,000 seeds."""
@@ -316,7 +351,7 @@ def test_draws(kernels):
 
 @compiled
 def test_wrong_lengths_are_refused(kernels):
-    X = np.ones((5, 4))
+    X, program = np.ones((5, 4)), random_program(np.random.default_rng(0), 5, 4)
     for call in [
         lambda: kernels.multiply([X], np.ones(3)),
         lambda: kernels.multiply([X, X[1:]], np.ones(8)),
@@ -328,6 +363,10 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.cholesky(X),
         lambda: kernels.pivot(X, np.ones((5, 4)), np.ones((4, 4)), 0.0, 1),
         lambda: kernels.pivot(X, np.ones((4, 4)), np.ones((4, 5)), 0.0, 1),
+        lambda: kernels.cold_state(program, np.ones(4), True),
+        lambda: kernels.vertex_of(program._replace(pull=np.ones(5)), np.ones((5, 5))),
+        lambda: kernels.vertex_of(program, np.ones((5, 4))),
+        lambda: kernels.vertex_of(program, np.full((5, 5), 99.0)),
         lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
         lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
         lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),
