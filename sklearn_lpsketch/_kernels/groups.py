@@ -14,6 +14,9 @@ from .gram import gram
 from .products import as_float64
 
 OVERLAP = "Columns that were taken to share no row do share one."
+# What the search for groups finds about a column: that no row has a better one, that some
+# row has a better undecided one, or that some row has a chosen one.
+UNBEATEN, BEATEN, BLOCKED = 0, 1, 2
 
 
 def _split(
@@ -61,3 +64,20 @@ def narrow_arrow(
         sp.csr_array(tuple(arrays), (len(diagonal), len(corner))).toarray(),
         corner,
     )
+
+
+def compare_in_rows(matrix: Matrix, place: Array) -> Array:
+    """Return what each column of a CSR matrix meets in its rows. Lower places are better.
+
+    A chosen column has the place -1, and one that is ruled out ``len(place)``.
+    """
+    found, own = np.full(len(place), UNBEATEN, np.int8), place.take(matrix.indices)
+    own[matrix.data == 0] = len(place)
+    lengths = np.diff(matrix.indptr)
+    if len(own):
+        best = np.minimum.reduceat(own, matrix.indptr[:-1][lengths > 0])
+        best = np.repeat(best, lengths[lengths > 0])
+        is_beaten = (own > best) & (own < len(place))
+        found[matrix.indices[is_beaten]] = BEATEN
+        found[matrix.indices[is_beaten & (best < 0)]] = BLOCKED
+    return found

@@ -4,7 +4,7 @@ from .corners import cold_state, vertex_of
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
 from .factors import cholesky, eliminate
 from .gram import add_sparse_product, gram
-from .groups import group_sums, narrow_arrow, other_gram
+from .groups import compare_in_rows, group_sums, narrow_arrow, other_gram
 from .interior import Rowwise, narrow_step
 from .passes import evaluate, sample, screen
 from .products import (
@@ -25,6 +25,7 @@ __all__ = [
     "buckets_and_signs",
     "cholesky",
     "cold_state",
+    "compare_in_rows",
     "eliminate",
     "evaluate",
     "gram",

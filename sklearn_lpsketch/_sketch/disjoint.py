@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import kernels
+from .._kernels.groups import BEATEN, UNBEATEN
 from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.matrix import Array, Matrix, absolute_sums, column_sums, compressed
@@ -23,9 +24,6 @@ _RELAXATION_STEPS, _MAX_ROUNDS = 6, 10
 # The search ends when the undecided columns are at most so many, or this share of those
 # that are ruled out.
 _FEW, _FEW_SHARE = 50, 0.05
-# What a pass finds about a column: that no row has a better one, that some row has a
-# better undecided one, or that some row has a chosen one.
-_UNBEATEN, _BEATEN, _BLOCKED = 0, 1, 2
 
 
 def count_and_measure(rows: Rows, p: float) -> tuple[Array, Array]:
@@ -83,18 +81,8 @@ def _greedy_round(
     place[np.argsort(-score.astype(np.float32), kind="stable")] = np.arange(width)
     place[~is_open], place[is_chosen] = width, -1
     found = rows.run(Pass("choose columns", partial(_compare, place), np.maximum))
-    return is_chosen | (is_open & (found == _UNBEATEN)), is_open & (found == _BEATEN)
+    return is_chosen | (is_open & (found == UNBEATEN)), is_open & (found == BEATEN)
 
 
 def _compare(place: Array, block: Block) -> Array:
-    X, found = block.stored_X, np.full(len(place), _UNBEATEN, np.int8)
-    own = place.take(X.indices)
-    own[X.data == 0] = len(place)
-    lengths = np.diff(X.indptr)
-    if len(own):
-        best = np.minimum.reduceat(own, X.indptr[:-1][lengths > 0])
-        best = np.repeat(best, lengths[lengths > 0])
-        is_beaten = (own > best) & (own < len(place))
-        found[X.indices[is_beaten]] = _BEATEN
-        found[X.indices[is_beaten & (best < 0)]] = _BLOCKED
-    return found
+    return kernels.compare_in_rows(block.stored_X, place)

@@ -332,6 +332,16 @@ def test_a_state_with_a_wrong_side_or_a_singular_basis_has_no_vertex(kernels):
 
 
 @every_version
+@pytest.mark.parametrize("storage", STORAGES[7:])
+def test_columns_are_compared_in_their_rows(kernels, storage):
+    """Column 0 is chosen, and 5 is ruled out. A stored zero is no meeting."""
+    matrix = storage(np.eye(6)[[0, 1, 2, 4, 0]] + np.eye(6)[[1, 2, 3, 5, 4]])
+    matrix.data[-2] = 0
+    found = kernels.compare_in_rows(matrix, np.array([-1, 3, 0, 1, 2, 6], np.int32))
+    assert found.tolist() == [0, 2, 0, 1, 0, 0]
+
+
+@every_version
 def test_draws(kernels):
     """Each of the three statistical checks fails by chance once in 1,000 seeds."""
     index = np.arange(10**12, 10**12 + 100_000)
@@ -367,6 +377,7 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.vertex_of(program._replace(pull=np.ones(5)), np.ones((5, 5))),
         lambda: kernels.vertex_of(program, np.ones((5, 4))),
         lambda: kernels.vertex_of(program, np.full((5, 5), 99.0)),
+        lambda: kernels.compare_in_rows(sp.csr_array(X), np.ones(3)),
         lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
         lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
         lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),
