@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._proof.rank import NullSpace, find_null_space
+from .._proof.rank import NullSpace, as_empty_columns, find_null_space
 from .._proof.regression import Penalty
 from .._rows.arrow import Gram
 from .._rows.block import Block
@@ -103,10 +103,10 @@ def find_subspace(
         and (plain := _plain(data, sketch, p, alpha))
     ):
         return plain
-    basis, squares = find_plain_basis(sketch, disjoint, rows.crew) or (None, None)
+    null = NullSpace.empty(rows.width)
+    basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
     if basis is None and disjoint is None:  # among very many columns, many may be null
         basis = find_basis(sketch)
-    null = NullSpace.empty(rows.width)
     restored = None  # rows of the data that give the sketch any direction that it lost
     if basis is None or not _is_clear(basis):
         first = known if known is not None else _spaced_rows(data)
@@ -149,6 +149,22 @@ def find_subspace(
     return Subspace(
         basis, null, rank, working, None if penalty else squares, size, penalty
     )
+
+
+def _independent_columns(
+    rows: Rows, sketch: Matrix
+) -> tuple[Basis, Gram, NullSpace] | None:
+    """Return a basis, its Gram matrix and the null space, if only empty columns are null.
+
+    Those are common, as where a fold of the data lacks a rare category.
+    """
+    disjoint = rows.frame.disjoint_columns()
+    if not (found := find_plain_basis(sketch, disjoint, rows.crew, may_skip_empty=True)):
+        return None
+    if found[0].rank == rows.width:
+        return *found, NullSpace.empty(rows.width)
+    null = as_empty_columns(rows, np.delete(np.arange(rows.width), found[0].kept))
+    return None if null is None else (*found, null)
 
 
 def _plain(

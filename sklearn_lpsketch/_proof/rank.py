@@ -69,13 +69,23 @@ def find_null_space(
         is_echelon = not (sp.triu(vectors[dropped]) != sp.eye_array(len(dropped))).nnz
         if not (is_echelon and np.isfinite(vectors.data).all()):
             continue
-        visit = partial(_find_counterexamples, vectors)
-        found = rows.run(Pass("check rank", visit, partial(_merge, vectors)))[1]
+        found = _counterexamples(rows, vectors)
         if not len(found):
             return NullSpace(np.array(dropped), vectors), known
         known = join([known, found])
         known = known.take(np.unique(known.index, return_index=True)[1])
     return NullSpace.empty(rows.width), known
+
+
+def as_empty_columns(rows: Rows, columns: Array) -> NullSpace | None:
+    """Return these columns' directions, if no row of positive weight has any of them."""
+    vectors = sp.eye_array(rows.width, format="csc")[:, columns]
+    return None if len(_counterexamples(rows, vectors)) else NullSpace(columns, vectors)
+
+
+def _counterexamples(rows: Rows, vectors: Matrix) -> Block:
+    visit = partial(_find_counterexamples, vectors)
+    return rows.run(Pass("check rank", visit, partial(_merge, vectors)))[1]
 
 
 def violates(matrix: Matrix, vectors: Array, strictness: float = 1.0) -> Array:

@@ -55,22 +55,26 @@ NullTest = Callable[[Combinations, Array], Array]
 
 
 def find_plain_basis(
-    matrix: Matrix, disjoint: Array | None = None, crew: Crew | None = None
+    matrix: Matrix,
+    disjoint: Array | None = None,
+    crew: Crew | None = None,
+    may_skip_empty: bool = False,
 ) -> tuple[Basis, Gram] | None:
     """Return a basis that only rescales, and its Gram matrix, if that is enough.
 
     Here and below, `disjoint` masks columns that share no row. They stay as they are.
     """
     sums = absolute_sums(matrix)
-    if not sums.all():
+    kept, width = sums.nonzero()[0], len(sums)
+    if len(kept) < (1 if may_skip_empty else width):
         return None
-    size, width = power_of_two(sums), len(sums)
-    basis = Basis(np.arange(width), 1 / size, np.zeros((width, 0)), np.zeros(0))
-    if basis.is_extreme:
+    basis = Basis(kept, 1 / power_of_two(sums[kept]), np.zeros((width, 0)), np.zeros(0))
+    if basis.is_extreme or len(kept) < width:
+        disjoint = None if disjoint is None else disjoint[kept]
         squares = structured_gram(basis.apply(matrix), disjoint, crew=crew)
     else:
         squares = rescaled(structured_gram(matrix, disjoint, crew=crew), basis.scale)
-    return (basis, squares) if _are_separated(squares) else None
+    return (basis, squares) if _are_separated(squares, crew) else None
 
 
 def find_basis(
@@ -182,9 +186,9 @@ def _product(matrix: Matrix, vectors: Array) -> Array:
     return kernels.multiply_accurately([matrix], np.zeros(vectors.shape[1]), vectors)
 
 
-def _are_separated(squares: Gram) -> bool:
+def _are_separated(squares: Gram, crew: Crew | None) -> bool:
     """Return whether no column is nearly explained by all the others."""
-    factor = factorise(squares, may_raise=False)
+    factor = factorise(squares, crew, may_raise=False)
     return factor.is_exact and bool(
         (factor.inverse_diagonal() * factor.diagonal).max() < 1 / _SEPARATED
     )
