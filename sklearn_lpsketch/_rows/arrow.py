@@ -143,8 +143,10 @@ def restricted(squares: Gram, columns: Array) -> Gram:
     mask = squares.disjoint
     own = (np.cumsum(mask) - 1)[columns[mask[columns]]]
     others = (np.cumsum(~mask) - 1)[columns[~mask[columns]]]
-    corner = restricted(squares.corner, others)
-    return Arrow(mask[columns], squares.shaft[own], squares.cross[own][:, others], corner)
+    corner, cross = squares.corner, squares.cross[own]
+    if len(others) < len(corner):
+        corner, cross = restricted(corner, others), cross[:, others]
+    return Arrow(mask[columns], squares.shaft[own], cross, corner)
 
 
 def rescaled(squares: Gram, scale: Array) -> Gram:
