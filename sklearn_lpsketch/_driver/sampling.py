@@ -58,7 +58,7 @@ def draw_sample(
             squares = squares + structured_gram(_penalty_rows(subspace), disjoint)
         # Where the sample has nothing, this solve magnifies a random vector 1 / _LACKING
         # times. Rows that have those directions then stand out by their norms.
-        factor = factorise(plus_diagonal(squares, _LACKING * diagonal))
+        factor = factorise(plus_diagonal(squares, _LACKING * diagonal), data.rows.crew)
         draws = random.probes(seed, len(squares), sizes.PROJECTIONS)
         response = _LACKING * factor.solve(draws * np.sqrt(diagonal)[:, None])
         n_lacking = diagonal @ (response**2).sum(axis=1)
