@@ -104,7 +104,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             inputs = self._read(
                 X, y, sample_weight, reset=True, embeds_y=not plan.certify
             )
-            plan = replace(plan, start=self._start(inputs, plan))
+            if (start := self._start(inputs, plan)) is not None:
+                plan = replace(plan, start=start)
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 model = in_any_order(rows, partial(fit_linear_models, plan=plan))
             if plan.certify and not model.is_proved.all():

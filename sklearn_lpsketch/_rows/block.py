@@ -1,7 +1,7 @@
 """A block of rows: what a pass sees, and what sampling collects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -227,7 +227,11 @@ class Block:
         return view
 
     def seen_through(self, frame: Frame) -> "Block":
-        return self if frame is self.frame else replace(self, frame=frame)
+        if frame is self.frame:
+            return self
+        return Block(
+            self.stored_X, self.stored_y, self.stored_weight, self.position, frame
+        )
 
 
 def join(blocks: Sequence[Block]) -> Block:

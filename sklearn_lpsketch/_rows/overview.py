@@ -1,6 +1,6 @@
 """Look at the weights and a few rows, to choose units that keep sums accurate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,11 +72,8 @@ def standardise(rows: Rows) -> Overview:
     middle = _median(overview.probe.stored_y)
     y_centre = middle * rows.frame.intercept
     y_scale = power_of_two(np.maximum(overview.spread, np.abs(middle - y_centre)))
-    return replace(
-        overview,
-        total_weight=overview.total_weight / weight_scale,
-        spread=overview.spread / y_scale,
-    ).reframe(
+    total_weight, spread = overview.total_weight / weight_scale, overview.spread / y_scale
+    return Overview(rows, overview.probe, total_weight, spread).reframe(
         y_centre=y_centre,
         y_scale=y_scale,
         weight_scale=weight_scale,
