@@ -112,6 +112,10 @@ class _Iterate:
     def _rowwise(self) -> row.Rowwise:
         return kernels.Rowwise(self._shards, self._padded, self.p)
 
+    @cached_property
+    def _n_correctors(self) -> int:
+        return affordable_correctors(self.problem.design)
+
     def residual(self) -> Array:
         residual = self.problem.residual(self.coef)
         return np.minimum(np.maximum(residual, -_FAR), _FAR) if self.p == 1 else residual
@@ -189,7 +193,7 @@ class _Iterate:
         def solve(right: Array) -> Array:
             return factor.solve(right + pull)
 
-        count = 0 if is_tied else affordable_correctors(design)
+        count = 0 if is_tied else self._n_correctors
         correct = Correctors(count, self._padded, rows, solve)
         try:
             if design.crew is not None:
