@@ -92,11 +92,14 @@ def screen(
     ), widths
 
 
+def _is_extreme(task: Task) -> bool:
+    return task.loss.least_side < _EXTREME_SIDE
+
+
 def has_thin_tail(task: Task, sample: Sample) -> bool:
     """Whether too few sampled rows lie beyond the fit to say where the optimum is."""
     n_beyond = len(sample.block) * task.loss.least_side / 2
-    is_extreme = task.loss.least_side < _EXTREME_SIDE
-    return is_extreme and n_beyond < _THIN_TAIL * task.regression.rows.width
+    return _is_extreme(task) and n_beyond < _THIN_TAIL * task.regression.rows.width
 
 
 def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, float]:
@@ -106,10 +109,9 @@ def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, 
     resist. A rare category has fewer than that in the working set, and so the relaxation
     would be unbounded.
     """
-    is_extreme = task.loss.least_side < _EXTREME_SIDE
     is_affordable = task.n_in_tail < _TAIL_SAMPLES * len(sample.block)
     is_uneven = shape.projection is not None or has_thin_tail(task, sample)
-    if not (is_uneven and is_extreme and is_affordable):
+    if not (is_uneven and _is_extreme(task) and is_affordable):
         return _EVEN
     return (_FAVOUR, 1.0) if task.loss.above < 1 else (1.0, _FAVOUR)
 
