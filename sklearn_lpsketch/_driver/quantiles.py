@@ -6,7 +6,7 @@ from functools import partial
 
 from .._rows.matrix import Array
 from .._search.interpolation import Interpolation, choose_anchors, logits
-from .._search.quantile import Fitted, refine_near, refine_quantile
+from .._search.quantile import Neighbour, refine_near, refine_quantile
 from .._search.task import Task
 from .._search.working_set import WorkingSet
 from .._sketch.sampling import Sample
@@ -37,7 +37,7 @@ class QuantileSearch:
 
     def _finish_grid(self, tasks: Sequence[Task], places: Array, anchors: Array) -> None:
         """Fit the anchors, then the others that can start from those."""
-        fits: dict[int, Fitted] = {}
+        fits: dict[int, Neighbour] = {}
         self._from_sample(*self._subset(tasks, anchors), fits)
         others, starts = [k for k in range(len(tasks)) if k not in anchors], {}
         if len(fits) == len(anchors):
@@ -57,7 +57,7 @@ class QuantileSearch:
         return own, replace(self.plan, losses=tuple(task.loss for task in own))
 
     def _from_sample(
-        self, tasks: Sequence[Task], plan: Plan, fits: dict[int, Fitted] | None = None
+        self, tasks: Sequence[Task], plan: Plan, fits: dict[int, Neighbour] | None = None
     ) -> None:
         """Solve on the sample and refine. Any `fits` gets the results, by position."""
         sample, rows, searches = self.sample, self.rows, []

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from .._rows.matrix import Array
 from .._solvers.loss import Loss
 from .newton import Iterate
-from .quantile import Fitted
+from .quantile import Neighbour
 from .working_set import WorkingSet
 
 # Anchors are at most this far apart in logits, unless no quantile lies between them.
@@ -43,7 +43,9 @@ def choose_anchors(places: Array) -> Array:
 class Interpolation:
     """The spline through some anchors' fits. `places` are their logits, in order."""
 
-    def __init__(self, places: Array, fits: Sequence[Fitted], sample: WorkingSet) -> None:
+    def __init__(
+        self, places: Array, fits: Sequence[Neighbour], sample: WorkingSet
+    ) -> None:
         self._places, self._fits = places, fits
         coefs = np.array([fit.coef for fit in fits])
         self._spline = CubicSpline(places, coefs)
@@ -55,7 +57,7 @@ class Interpolation:
             density = sample.inverse_probability * fits[k].curvature.second_derivative / 2
             self._n_misplaced[k] = density @ moves / np.sqrt(2)  # noise grows as the root
 
-    def start(self, place: float) -> tuple[Iterate, Fitted] | None:
+    def start(self, place: float) -> tuple[Iterate, Neighbour] | None:
         """Return a start and the nearest anchor, unless Newton steps would be needed."""
         right = max(int(self._places.searchsorted(place)), 1)
         n_misplaced = float(self._n_misplaced[right - 1 : right + 1].max())

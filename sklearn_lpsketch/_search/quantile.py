@@ -45,7 +45,7 @@ _THIN_MARGIN = 4
 
 
 @dataclass(frozen=True)
-class Policy:
+class WorkingSetPolicy:
     """How many rows a working set takes surely."""
 
     is_uniform: bool  # whether one bandwidth suits every row
@@ -55,7 +55,9 @@ class Policy:
     most_misplaced: float  # with more, Newton steps are cheaper
 
     @classmethod
-    def of(cls, task: Task, is_uniform: bool, size: int, least_size: int) -> "Policy":
+    def of(
+        cls, task: Task, is_uniform: bool, size: int, least_size: int
+    ) -> "WorkingSetPolicy":
         coverage = COVERAGE * (1.0 if task.is_exact else _INEXACT_SHARE)
         affordable, margin = float(size), 1.0 if is_uniform else _UNEVEN_MARGIN
         if not is_uniform:
@@ -66,13 +68,13 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Neighbour:
     """What a finished search can pass on to a nearby quantile's."""
 
     coef: Array
     curvature: Curvature  # on the first sample
     dither: float
-    policy: Policy
+    policy: WorkingSetPolicy
 
 
 def refine_quantile(
@@ -82,7 +84,7 @@ def refine_quantile(
     start: Solution,
     size: int,
     least_size: int,
-    remember: Callable[[Fitted], None] | None = None,
+    remember: Callable[[Neighbour], None] | None = None,
 ) -> Search[None]:
     """Refine the sample's solution, with working sets of `least_size` to about `size`."""
     begun = yield from begin(task, sample, rows, start, size)
@@ -92,7 +94,7 @@ def refine_quantile(
     shape = error_shape(rows, state.curvature, True).simplified(rows)
     is_thin = has_thin_tail(task, sample)
     is_uniform = shape.projection is None and not is_thin
-    policy = Policy.of(
+    policy = WorkingSetPolicy.of(
         task, is_uniform, size, least_size * (_THIN_MARGIN if is_thin else 1)
     )
     here = yield from newton_steps(
@@ -101,11 +103,11 @@ def refine_quantile(
     state.coef, state.curvature = here.coef, here.curvature
     coef = yield from _screen_and_solve(state, policy, here.n_misplaced)
     if remember is not None and coef is not None:
-        remember(Fitted(coef, here.curvature, task.dither, policy))
+        remember(Neighbour(coef, here.curvature, task.dither, policy))
 
 
 def refine_near(
-    task: Task, sample: Sample, rows: WorkingSet, start: Iterate, neighbour: Fitted
+    task: Task, sample: Sample, rows: WorkingSet, start: Iterate, neighbour: Neighbour
 ) -> Search[None]:
     """Refine a start that needs no Newton steps, in the way that suited a neighbour."""
     task.dither, policy = neighbour.dither, neighbour.policy
@@ -114,7 +116,7 @@ def refine_near(
 
 
 def _screen_and_solve(
-    state: Refinement, policy: Policy, n_misplaced: float
+    state: Refinement, policy: WorkingSetPolicy, n_misplaced: float
 ) -> Search[Array | None]:
     """Return the last relaxation's solution, or None if the passes ran out."""
     task, rows, size = state.task, state.rows, policy.size
