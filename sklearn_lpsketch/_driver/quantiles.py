@@ -1,7 +1,7 @@
 """Refine every task for p = 1. On a fine grid, most start from their neighbours."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from .._rows.matrix import Array
@@ -33,12 +33,12 @@ class QuantileSearch:
         if len(anchors) < len(places) == len(tasks) and self.plan.start is None:
             self._finish_grid(tasks, places, anchors)
         else:
-            self._from_sample(tasks, self.plan)
+            self._from_sample(tasks)
 
     def _finish_grid(self, tasks: Sequence[Task], places: Array, anchors: Array) -> None:
         """Fit the anchors, then the others that can start from those."""
         fits: dict[int, Neighbour] = {}
-        self._from_sample(*self._subset(tasks, anchors), fits)
+        self._from_sample([tasks[k] for k in anchors], fits)
         others, starts = [k for k in range(len(tasks)) if k not in anchors], {}
         if len(fits) == len(anchors):
             in_order = [fit for _, fit in sorted(fits.items())]
@@ -48,20 +48,15 @@ class QuantileSearch:
             [refine_near(tasks[k], self.sample, self.rows, *starts[k]) for k in starts]
         )
         if left := [k for k in others if k not in starts]:
-            self._from_sample(*self._subset(tasks, left))
-
-    def _subset(
-        self, tasks: Sequence[Task], which: Iterable[int]
-    ) -> tuple[list[Task], Plan]:
-        own = [tasks[k] for k in which]
-        return own, replace(self.plan, losses=tuple(task.loss for task in own))
+            self._from_sample([tasks[k] for k in left])
 
     def _from_sample(
-        self, tasks: Sequence[Task], plan: Plan, fits: dict[int, Neighbour] | None = None
+        self, tasks: Sequence[Task], fits: dict[int, Neighbour] | None = None
     ) -> None:
         """Solve on the sample and refine. Any `fits` gets the results, by position."""
         sample, rows, searches = self.sample, self.rows, []
-        for number, start in enumerate(solve_tasks(tasks, rows, self.accuracy, plan)):
+        starts = solve_tasks(tasks, rows, self.accuracy, self.plan)
+        for number, start in enumerate(starts):
             remember = None if fits is None else partial(fits.__setitem__, number)
             sizes = self.size, self.least_size
             searches.append(

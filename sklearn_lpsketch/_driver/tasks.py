@@ -94,8 +94,8 @@ def solve_tasks(
         for inner, outer in pairwise(chain):
             solve_task(outer, solutions[inner].coef)
 
-    each, count = tasks[0].regression.rows.each, len(plan.losses)
-    tilt = np.array([loss.above - 1 for loss in plan.losses])
+    tilt = np.array([task.loss.above - 1 for task in tasks if not task.target])
+    each, count = tasks[0].regression.rows.each, len(tilt)
     order = np.argsort(tilt, kind="stable")
     middle, firsts = np.abs(tilt[order]).argmin(), range(0, len(tasks), count)
     each(solve_task, [first + order[middle] for first in firsts])
