@@ -68,7 +68,7 @@ def speed_ups() -> None:
                 for call in (_smooth, _coreset, _stream)
                 for package in (sklearn_lpsketch, old)
             ]
-            times = compare(calls, 3 if name == "dense" else 1)
+            times = compare(calls, 5)
             yield name, *(b / a for a, b in zip(times[::2], times[1::2], strict=True))
 
     with released_package() as old:
