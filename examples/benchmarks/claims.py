@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import stats
 from scipy.optimize import linprog, minimize
+from sklearn.preprocessing import normalize
 from timing import table
 
 import sklearn_lpsketch as lp
@@ -105,20 +106,25 @@ def tails(p: float, m: int, trials: int) -> Iterator[tuple[str, float, float, fl
 
 
 def condition_number(B: Array, p: float) -> float:
-    """Return κ_p, by local searches from the best of many directions."""
+    """Return κ_p, by local searches from the best of many directions.
 
-    def log_norm(x: Array, sign: float) -> tuple[float, Array]:
-        image = B @ x
+    With the SVD ``B = U S Vh``, the stretch of ``x = Vh.T @ (z / S)`` is
+    ``norm(U @ z, p) / norm(z / S)``. Searches over x itself stall in narrow valleys.
+    """
+    U, S, _ = np.linalg.svd(B, full_matrices=False)
+
+    def log_stretch(z: Array, sign: float) -> tuple[float, Array]:
+        image, x = U @ z, z / S
         slope = np.sign(image) * np.abs(image) ** (p - 1)
         value = np.log(slope @ image) / p - np.log(x @ x) / 2
-        return sign * value, sign * (slope @ B / (slope @ image) - x / (x @ x))
+        return sign * value, sign * (slope @ U / (slope @ image) - x / S / (x @ x))
 
-    longest = B[np.argsort(-np.linalg.norm(B, axis=1))[:20]]
-    starts = sorted(
-        [*gaussian(100, B.shape[1]), *longest], key=lambda x: log_norm(x, 1)[0]
-    )
-    least = min(minimize(log_norm, x, (1,), jac=True).fun for x in starts[:2])
-    greatest = max(-minimize(log_norm, x, (-1,), jac=True).fun for x in starts[-2:])
+    longest = U[np.argsort(-np.linalg.norm(U, axis=1))[:20]]
+    spread = gaussian(100, len(S))
+    directions = np.vstack([spread, spread * S, longest, np.eye(len(S))])
+    starts = sorted(normalize(directions), key=lambda z: log_stretch(z, 1)[0])
+    least = min(minimize(log_stretch, z, (1,), jac=True).fun for z in starts[:3])
+    greatest = max(-minimize(log_stretch, z, (-1,), jac=True).fun for z in starts[-3:])
     return float(np.exp(greatest - least))
 
 

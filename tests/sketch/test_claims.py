@@ -55,6 +55,15 @@ def test_tail_inequalities(p):
 
 
 @pytest.mark.parametrize("p", [1, 1.5])
+def test_the_search_finds_a_known_condition_number(p):
+    """For scaled orthonormal rows, Hölder's inequality gives the greatest stretch."""
+    scale = np.geomspace(1e-4, 1, 8)
+    B = scale[:, None] * np.linalg.qr(gaussian(8, 8))[0]
+    expected = np.linalg.norm(scale, 2 * p / (2 - p)) / scale.min()
+    assert claims.condition_number(B, p) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("p", [1, 1.5])
 @pytest.mark.parametrize("make", COHERENT)
 def test_rounding(make, p):
     A = make(4_000, 4)
