@@ -1,8 +1,17 @@
 """ℓp subspace embeddings, and robust regression that proves its answer."""
 
-from ._api.coreset import CoresetRegressor
-from ._api.drop_in import QuantileRegressor
-from ._api.embeddings import DenseEmbeddingTransformer, SparseEmbeddingTransformer
+from ._api.estimators.coreset import CoresetRegressor
+from ._api.estimators.drop_in import QuantileRegressor
+from ._api.estimators.embeddings import (
+    DenseEmbeddingTransformer,
+    SparseEmbeddingTransformer,
+)
+from ._api.estimators.lp_regressor import SketchedLpRegressor
+from ._api.estimators.path import QuantilePath, quantile_path
+from ._api.estimators.pinball import pinball_scorer
+from ._api.estimators.quantile_cv import SketchedQuantileRegressorCV
+from ._api.estimators.quantile_regressor import SketchedQuantileRegressor
+from ._api.estimators.sampler import LpRowSampler
 from ._api.functions import (
     Hyperplane,
     best_fit_hyperplane,
@@ -12,15 +21,9 @@ from ._api.functions import (
     low_rank_approximation,
     stable_rvs,
 )
-from ._api.lp_regressor import SketchedLpRegressor
-from ._api.path import QuantilePath, quantile_path
-from ._api.pinball import pinball_scorer
-from ._api.quantile_cv import SketchedQuantileRegressorCV
-from ._api.quantile_regressor import SketchedQuantileRegressor
-from ._api.sampler import LpRowSampler
-from ._api.summarize import summarize
-from ._api.summary import Summary
-from ._api.wald import WaldTest
+from ._api.summaries.summarize import summarize
+from ._api.summaries.summary import Summary
+from ._api.summaries.wald import WaldTest
 from ._version import __version__ as __version__
 
 __all__ = [

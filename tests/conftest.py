@@ -4,8 +4,8 @@ import os
 import numpy as np
 import pytest
 
-from sklearn_lpsketch._driver import sizes
 from sklearn_lpsketch._rows import memory
+from sklearn_lpsketch._sketch import sizes
 
 # The test processes inherit this. Their idle BLAS threads would take each other's time.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")

@@ -9,12 +9,14 @@ import sklearn_lpsketch
 
 LAYERS = [
     "_api",
-    "_driver",
     "_inference",
-    "_search",
+    "_tools",
+    "_routes",
+    "_refine",
     "_sketch",
     "_proof",
     "_solvers",
+    "_objective",
     "_rows",
     "_kernels",
 ]
@@ -32,14 +34,14 @@ def imported(path):
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_a_layer_knows_only_those_below_it(layer):
     forbidden = {"sklearn", "sklearn_lpsketch", *LAYERS[: LAYERS.index(layer)]}
-    names = {name for path in (ROOT / layer).glob("*.py") for name in imported(path)}
+    names = {name for path in (ROOT / layer).rglob("*.py") for name in imported(path)}
     assert "numpy" in names
     assert not names & forbidden
     assert layer == "_rows" or "dask" not in names
 
 
 def test_only_the_proof_makes_results():
-    for path in ROOT.glob("*/*.py"):
+    for path in ROOT.rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         called = {getattr(n.func, "id", "") for n in nodes if isinstance(n, ast.Call)}
         assert path.name == "proof.py" or not called & {"Result", "Evaluation"}

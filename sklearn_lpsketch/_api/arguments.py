@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._driver.plan import Sampling
 from .._rows.matrix import Array
+from .._sketch.settings import Sampling
 
 
 def real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:

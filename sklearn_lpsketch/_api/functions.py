@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._driver import sizes, tools
-from .._driver.distortion import distortion
-from .._driver.hyperplane import fit_hyperplane
-from .._driver.low_rank import approximate
-from .._driver.plan import Plan
-from .._rows import random
+from .._objective.loss import Loss
+from .._refine.plan import Plan
+from .._rows import limits, random
 from .._rows.finite import require_finite
 from .._rows.matrix import Array
 from .._rows.rows import Rows, in_any_order, open_rows
-from .._solvers.loss import Loss
+from .._tools.conditioning import conditioner, leverage_of_rows
+from .._tools.distortion import distortion
+from .._tools.hyperplane import fit_hyperplane
+from .._tools.low_rank import approximate
 from . import arguments
 from .inputs.read import ShapeCheck, read_inputs
 from .stored import by_public_name
@@ -37,7 +37,7 @@ class Hyperplane(NamedTuple):
 
 
 def _rows(
-    X: Any, n_jobs: Any, check_shape: ShapeCheck | None = sizes.require_width
+    X: Any, n_jobs: Any, check_shape: ShapeCheck | None = limits.require_width
 ) -> AbstractContextManager[Rows]:
     n_jobs = arguments.jobs(n_jobs)
     return open_rows(read_inputs(X, check_shape=check_shape).storage, n_jobs)
@@ -130,7 +130,7 @@ def conditioning_matrix(
     """
     how = arguments.sampling(p, conditioning, n_rounds, random_state)
     with _rows(X, n_jobs) as rows:
-        return tools.conditioner(rows, arguments.size("sketch_size", sketch_size), how)
+        return conditioner(rows, arguments.size("sketch_size", sketch_size), how)
 
 
 def leverage_scores(
@@ -185,7 +185,7 @@ def leverage_scores(
     eps = arguments.accuracy("eps", eps, np.inf)
     size = arguments.size("sketch_size", sketch_size)
     with _rows(X, n_jobs) as rows:
-        return tools.leverage_of_rows(rows, size, eps, how)
+        return leverage_of_rows(rows, size, eps, how)
 
 
 def embedding_distortion(
@@ -235,7 +235,7 @@ def embedding_distortion(
         require_finite(rows, sketch, name="sketch")
 
     def check_shape(width: int, _: int) -> None:
-        sizes.require_width(width)
+        limits.require_width(width)
         if sketch.shape[1] != width:
             raise ValueError(f"sketch has {sketch.shape[1]} columns, but X has {width}.")
 
@@ -291,7 +291,7 @@ def low_rank_approximation(
     )
 
     def check_shape(width: int, _: int) -> None:
-        sizes.require_entries(min(rank, width), width, "Lower rank.")
+        limits.require_entries(min(rank, width), width, "Lower rank.")
 
     with _rows(X, n_jobs, check_shape) as rows:
         if rank > min(rows.storage.shape):

@@ -7,10 +7,10 @@ from operator import add
 import numpy as np
 from scipy.optimize import brentq
 
+from .._objective.loss import Loss
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass
-from .._solvers.loss import Loss
 from .._solvers.problem import weighted_quantile
 from .residuals import Collected
 

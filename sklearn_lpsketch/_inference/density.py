@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
+from .._objective.loss import Loss
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._solvers.design import Design
 from .._solvers.interior_point import EXACT
-from .._solvers.loss import Loss
 from .._solvers.problem import Problem
-from .._solvers.reduced import solve
+from .._solvers.solve import solve
 from .fitted import Fitted
 from .residuals import Residuals
 

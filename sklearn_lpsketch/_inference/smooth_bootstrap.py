@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._refine.quasi_newton import Point, QuasiNewton
 from .._rows.matrix import Array
 from .._rows.rows import Rows
-from .._search.quasi_newton import Point, QuasiNewton
 from .._solvers.cholesky import Factor
 from .draws import Draw, gradient_pass
 from .fitted import Fitted

@@ -10,9 +10,9 @@ Feasible duals have g = 0. What is left of g is paid for by an infeasibility cor
 
 import numpy as np
 
+from .._objective.loss import Loss
 from .._rows.matrix import MACHINE_EPS, Array
 from .._solvers.design import Design
-from .._solvers.loss import Loss
 from .._solvers.problem import Problem
 from .evaluation import Sums
 

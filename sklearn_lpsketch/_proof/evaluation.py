@@ -7,11 +7,11 @@ import numpy as np
 
 from .._kernels import kernels
 from .._kernels.arguments import Point
+from .._objective.loss import Loss
 from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, NO_ROWS, Array
 from .._rows.passes import KernelVisit, Pass
 from .._rows.selection import Selection
-from .._solvers.loss import Loss
 
 # A block's residuals are computed again, in twice the precision, unless their rounding
 # is certain to be below this share of its loss.

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import kernels
+from .._objective.loss import Loss
 from .._rows.block import Block
 from .._rows.matrix import Array
-from .._solvers.loss import Loss
 from .bound import PULL_ROUNDING
 from .evaluation import Sums
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._objective.loss import Loss
 from .._rows.block import join
 from .._rows.matrix import Array
 from .._rows.passes import Search
-from .._solvers.loss import Loss
 from .._solvers.problem import Problem
 from .bound import lower_bound
 from .evaluation import NO_DUALS, Duals, Sums, evaluation_pass

@@ -228,3 +228,11 @@ def power_of_two(value: Array | float) -> Array:
     """Round down to a power of two, by which scaling is exact. Zero becomes 1/2."""
     exponent = np.frexp(value)[1] - 1
     return np.ldexp(1.0, np.minimum(np.maximum(exponent, -1000), 1000))
+
+
+def entries_per_row(rows: Matrix) -> float:
+    return max(rows.nnz / max(rows.shape[0], 1), 1) if is_sparse(rows) else rows.shape[1]
+
+
+def nonzeros_per_row(rows: Matrix) -> float:
+    return count_nonzeros(rows) / max(rows.shape[0], 1)

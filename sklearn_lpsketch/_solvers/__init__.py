@@ -1,1 +1,1 @@
-"""Losses, and solvers for small weighted problems held in memory."""
+"""Solvers for small weighted problems in memory."""

@@ -13,12 +13,12 @@ import numpy as np
 
 from .._kernels import interior as row
 from .._kernels import kernels
+from .._objective.loss import Loss
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
 from .centrality import Correctors, affordable_correctors
 from .cholesky import Cholesky, Factor
-from .loss import Loss
+from .finite_termination import project_to_optimum
 from .problem import Problem, Solution
-from .vertex import project_to_optimum
 
 _MAX_STEPS = 400
 # Up to this many columns, one kernel makes a whole iteration. Beyond, LAPACK is faster.

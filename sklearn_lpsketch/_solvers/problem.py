@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._objective.loss import Loss
 from .._rows.matrix import Array
 from .cholesky import Factor
 from .design import Design
-from .loss import Loss
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from oracles import make_model, objective, optimum
 from scipy import stats
 
 from sklearn_lpsketch import summarize
-from sklearn_lpsketch._driver import bootstrap as driver
-from sklearn_lpsketch._inference import bootstrap, smooth_bootstrap
+from sklearn_lpsketch._inference import bootstrap as driver
+from sklearn_lpsketch._inference import quantile_bootstrap as bootstrap
+from sklearn_lpsketch._inference import smooth_bootstrap
 from sklearn_lpsketch._inference.draws import Draw
 from sklearn_lpsketch._inference.fitted import Units
 from sklearn_lpsketch._rows.block import Block
@@ -38,7 +39,7 @@ def draws_and_weights(model, X, y, monkeypatch, **options):
             return original(regression, *arguments)
 
     monkeypatch.setattr(
-        "sklearn_lpsketch._driver.inference.bootstrap_covariance", covariance
+        "sklearn_lpsketch._inference.infer.bootstrap_covariance", covariance
     )
     summary = summarize(
         model, X, y, method="bootstrap", n_resamples=4, random_state=0, **options

@@ -9,19 +9,16 @@ import pytest
 import scipy.sparse as sp
 from oracles import make_model, objective, optimum
 
-from sklearn_lpsketch._driver import regression, sampling, subspace
 from sklearn_lpsketch._proof.proof import Proof
+from sklearn_lpsketch._refine import refinement, relaxation, screening
+from sklearn_lpsketch._refine import relaxation_loop as verification
+from sklearn_lpsketch._routes.sampled import least_squares, quantile
+from sklearn_lpsketch._routes.sampled import power as smooth
+from sklearn_lpsketch._routes.sampled import route as regression
 from sklearn_lpsketch._rows import rows as rows_module
-from sklearn_lpsketch._search import (
-    least_squares,
-    quantile,
-    refinement,
-    relaxation,
-    screening,
-    smooth,
-    verification,
-)
-from sklearn_lpsketch._solvers import reduced
+from sklearn_lpsketch._sketch import algorithms as sampling
+from sklearn_lpsketch._sketch import subspace
+from sklearn_lpsketch._solvers import solve as reduced
 
 pytestmark = pytest.mark.usefixtures("without_pivots")
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sklearn_lpsketch._driver import subspace
-from sklearn_lpsketch._driver.plan import UNPENALISED
 from sklearn_lpsketch._rows.memory import MemoryStorage
 from sklearn_lpsketch._rows.overview import standardise
 from sklearn_lpsketch._rows.rows import open_rows
+from sklearn_lpsketch._sketch import subspace
+from sklearn_lpsketch._sketch.settings import UNPENALISED
 
 
 def dropped_by_a_sketch_of_the_first_rows(X):

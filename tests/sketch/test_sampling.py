@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from oracles import assert_certified, make_model, optimum
 
-from sklearn_lpsketch._driver import sampling, subspace
 from sklearn_lpsketch._rows.memory import MemoryStorage
 from sklearn_lpsketch._rows.overview import glance
 from sklearn_lpsketch._rows.rows import open_rows
+from sklearn_lpsketch._sketch import algorithms as sampling
+from sklearn_lpsketch._sketch import subspace
 from sklearn_lpsketch._sketch.sampling import Sample, sample_rows
 
 

@@ -1,0 +1,1 @@
+"""The estimators, with their predictions, scores and warnings."""

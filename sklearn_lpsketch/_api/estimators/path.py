@@ -1,0 +1,176 @@
+"""The quantile lasso for a sequence of penalties."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._refine.plan import Plan
+from ..._routes.path import fit_path, least_zeroing_alpha
+from ..._rows.matrix import Array
+from ..._rows.overview import Overview, standardise
+from ..._rows.rows import Rows, in_any_order, open_rows
+from .. import arguments
+from ..stored import by_public_name
+from .quantile_regressor import SketchedQuantileRegressor
+from .unproved import explain_unproved
+
+# The last alpha of a grid over its first, as in LassoCV. With more columns than rows the
+# fit passes through every row well before that, so the second ratio is used.
+_RATIO, _WIDE_RATIO = 1e-3, 1e-2
+# The solvers' loss, and so their alpha, is this many times the pinball loss.
+_LOSS_FACTOR = 2.0
+
+
+class QuantilePath(NamedTuple):
+    """What :func:`quantile_path` returns. A list of quantiles adds a first axis.
+
+    Attributes
+    ----------
+    alphas : ndarray of shape (n_alphas,)
+        The penalties, in decreasing order.
+    coefs : ndarray of shape (n_features, n_alphas)
+        The coefficients for each penalty.
+    intercepts : ndarray of shape (n_alphas,)
+        The intercepts.
+    gaps : ndarray of shape (n_alphas,)
+        The proved relative gap of each fit. It is at most 1e-9, or there is a warning.
+    """
+
+    alphas: Array
+    coefs: Array
+    intercepts: Array
+    gaps: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_public_name(type(self)), tuple(self)
+
+
+def quantile_path(
+    X: Any,
+    y: ArrayLike,
+    *,
+    quantile: ArrayLike = 0.5,
+    alphas: int | ArrayLike = 50,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    max_iter: int = 100,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> QuantilePath:
+    """Fit the quantile lasso exactly, for each of a sequence of penalties.
+
+    Each fit minimises the mean pinball loss plus ``alpha * sum(abs(coef))``, and starts
+    from the fits before it. The penalty depends on the columns' units, so scale them
+    first.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        Training rows, of shape (n_samples, n_features).
+    y : array-like of shape (n_samples,)
+        The target.
+    quantile : float or list of float, default=0.5
+        Between 0 and 1.
+    alphas : int or array-like, default=50
+        The penalties, or how many to choose. Chosen ones fall by equal ratios, from the
+        least that makes every slope zero to a thousandth of it. With more columns than
+        rows they stop at a hundredth.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Non-negative weights.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is not penalised.
+    max_iter : int, default=100
+        The most passes over the data for each fit.
+    n_jobs : int, default=None
+        The number of threads. None takes as many as NumPy's linear algebra may use.
+    random_state : int, RandomState or Generator, default=None
+        It affects the time, and the choice among equally good fits.
+
+    Returns
+    -------
+    path : QuantilePath
+        The named tuple ``(alphas, coefs, intercepts, gaps)``.
+
+    See Also
+    --------
+    SketchedQuantileRegressorCV : Chooses the penalty by cross-validation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpsketch import quantile_path
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((500, 20))
+    >>> y = 2 * X[:, 0] + X[:, 1] + rng.standard_t(3, 500)
+    >>> path = quantile_path(X, y, alphas=[1.0, 0.1])
+    >>> np.count_nonzero(path.coefs, axis=0)
+    array([0, 2])
+    """
+    model = SketchedQuantileRegressor(
+        quantile,
+        fit_intercept=fit_intercept,
+        max_iter=max_iter,
+        n_jobs=n_jobs,
+        random_state=random_state,
+    )
+    plan, wanted = model._plan(), checked_alphas(alphas)
+    storage = read_one_target(model, X, y, sample_weight)
+    with open_rows(storage, n_jobs) as rows:
+        grid = in_any_order(rows, partial(alpha_grid, plan=plan, wanted=wanted))
+        path = in_any_order(rows, partial(follow_path, plan=plan, alphas=grid))
+    return path if np.ndim(quantile) else QuantilePath(grid, *(a[0] for a in path[1:]))
+
+
+def checked_alphas(alphas: Any) -> int | Array:
+    """Return a count, or penalties in decreasing order."""
+    if isinstance(alphas, Integral):
+        return arguments.integer("alphas", alphas)
+    return np.sort(arguments.penalties("alphas, unless it is a count,", alphas))[::-1]
+
+
+def read_one_target(model: SketchedQuantileRegressor, X: Any, y: Any, weight: Any) -> Any:
+    """Return the stored rows. A y of one column counts as 1-D."""
+    storage = model._read(X, y, weight, reset=True, embeds_y=False).storage
+    if storage.n_targets > 1:
+        raise ValueError("A path of penalties needs a 1-D y. Fit one for each target.")
+    return storage
+
+
+def alpha_grid(rows: Rows, plan: Plan, wanted: int | Array) -> Array:
+    """Return the penalties that are `wanted`, or so many."""
+    if isinstance(wanted, np.ndarray):
+        return wanted
+    # If the slopes are zero even without a penalty, any grid will do.
+    largest = least_zeroing_alpha(_standardised(rows, plan), plan) / _LOSS_FACTOR or 1.0
+    ratio = _RATIO if len(rows) > rows.width else _WIDE_RATIO
+    return np.geomspace(largest, largest * ratio, wanted)
+
+
+def follow_path(
+    rows: Rows, plan: Plan, alphas: Array, on_fit: Callable[[], None] = lambda: None
+) -> QuantilePath:
+    """Return the path with a first axis for the quantiles, and warn if it is unproved."""
+    found, unproved = [], None
+    for model in fit_path(_standardised(rows, plan), plan, _LOSS_FACTOR * alphas):
+        found.append((model.coef, model.intercept, [r.gap for r in model.results]))
+        unproved = unproved if model.is_proved.all() else model
+        on_fit()
+    if unproved is not None:
+        message = explain_unproved(
+            unproved, replace(plan, eps=0.0), rows.storage.names, False
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    return QuantilePath(
+        alphas, *(np.stack(each, axis=-1) for each in zip(*found, strict=True))
+    )
+
+
+def _standardised(rows: Rows, plan: Plan) -> Overview:
+    return standardise(rows.reframe(intercept=plan.fit_intercept))

@@ -1,0 +1,49 @@
+"""Say why a fit could not be proved, and what to do about it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..._refine.plan import Plan
+from ..._routes.model import Model
+
+_MAX_NAMED = 10
+
+
+def listed(names: Any) -> str:
+    """Return the first few names, in quotes."""
+    shown = ", ".join(map(repr, names[:_MAX_NAMED]))
+    return (
+        f"{shown} and {len(names) - _MAX_NAMED:,} more"
+        if len(names) > _MAX_NAMED
+        else shown
+    )
+
+
+def explain_unproved(
+    model: Model, plan: Plan, names: Sequence[Any] | None, was_stopped: bool
+) -> str:
+    """Return the text of the warning."""
+    gap = max(result.gap for result in model.results)
+    message = (
+        f"The fit proved a gap of {gap:.3g}, not eps={plan.eps:g}, in {model.n_passes} "
+        "passes. Its best coefficients are kept, and objective_ and lower_bound_ hold."
+    )
+    if was_stopped:
+        return f"{message} A callback asked it to stop."
+    columns = model.imprecise_columns - model.has_intercept
+    slopes = [int(j) if names is None else str(names[j]) for j in columns if j >= 0]
+    if slopes:
+        message += (
+            f" The terms of columns {listed(slopes)} are so much larger than the "
+            "residuals that float64 cannot settle the fit. Centre these columns (before "
+            "taking powers or products), replace nearly equal ones by their "
+            "differences, or drop one that the others determine."
+        )
+    elif len(columns):
+        message += (
+            " y is so much larger than the residuals that float64 cannot settle the "
+            "intercept. Centre y."
+        )
+    if model.n_passes >= plan.max_passes or not len(columns):
+        message += " Raise max_iter or sample_size."
+    return message

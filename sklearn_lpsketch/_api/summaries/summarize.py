@@ -1,0 +1,247 @@
+"""Standard errors, intervals and tests for a fitted regressor."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ..._inference.fitted import Units
+from ..._inference.infer import Request, infer
+from ..._routes.model import Model
+from ..._rows.matrix import Array
+from ..._rows.rows import in_any_order, open_rows
+from .. import arguments
+from ..estimators.coreset import CoresetRegressor
+from ..estimators.linear import SketchedLinearModel
+from ..estimators.prediction import read_like_training_data
+from ..estimators.quantile_cv import SketchedQuantileRegressorCV
+from ..estimators.unproved import explain_unproved
+from ..inputs.clusters import cluster_numbers
+from ..progress import DrawCounter
+from .cautions import cautions
+from .summary import Summary, make_summary
+
+_PENALISED = (
+    "A penalised fit has no standard errors here, because the penalty biases its "
+    "coefficients. Fit with alpha=0."
+)
+# Objectives that differ by less than the first share belong to equally good fits. By more
+# than the second, beyond their gaps, they belong to different data.
+_EQUAL, _DIFFERENT = 1e-13, 1e-7
+
+
+def summarize(
+    estimator: Any,
+    X: Any,
+    y: ArrayLike,
+    *,
+    sample_weight: ArrayLike | None = None,
+    weight_type: str | None = None,
+    method: str = "kernel",
+    clusters: ArrayLike | None = None,
+    interval: str = "wald",
+    level: float = 0.95,
+    n_resamples: int = 200,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int | None = None,
+) -> Summary:
+    """Return the coefficients' standard errors, confidence intervals and tests.
+
+    They describe the exact optimum, so a fit that stopped short of it is finished first.
+    The estimator is not changed. :doc:`/inference` says which method to choose.
+
+    Parameters
+    ----------
+    estimator : regressor or Pipeline
+        One of this package's regressors, fitted without a penalty. It may be the last
+        step of a pipeline.
+    X : array-like, sparse matrix, DataFrame or Dask collection
+        The rows that it was fitted on.
+    y : array-like of shape (n_samples,)
+        Their target.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that it was fitted with.
+    weight_type : {"frequency", "sampling"}, default=None
+        Required with weights. A frequency weight says how often a row occurred. A
+        sampling weight says how many members of a population one observed row stands for.
+    method : {"kernel", "nid", "iid", "bootstrap"}, default="kernel"
+        How the covariance is estimated. The first three are those of R's quantreg, and
+        only "iid" assumes that the noise is the same in every row. For ``p > 1`` there
+        are "kernel", which is the usual robust sandwich, and "bootstrap".
+    clusters : array-like of shape (n_samples,), default=None
+        A label for each row. Rows with the same label may be correlated.
+    interval : {"wald", "score"}, default="wald"
+        A Wald interval is the coefficient plus or minus a multiple of its standard error.
+        A score interval is more reliable for extreme quantiles and rare categories.
+    level : float, default=0.95
+        The confidence level.
+    n_resamples : int, default=200
+        The number of bootstrap draws.
+    n_jobs : int, default=None
+        The number of threads, which does not change the result. None is the estimator's.
+    random_state : int, RandomState or Generator, default=None
+        The seed of the bootstrap, and of uniform bands.
+    verbose : int, default=None
+        1 prints the bootstrap's progress. None takes the estimator's.
+
+    Returns
+    -------
+    summary : Summary
+        It prints as a table.
+
+    Warns
+    -----
+    UserWarning
+        For heavy ties, too few rows in a tail or a category, few clusters, short panels
+        and collinear columns. The table repeats these as notes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpsketch import SketchedQuantileRegressor, summarize
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((10_000, 2))
+    >>> y = 1 + 2 * X[:, 0] + rng.laplace(size=10_000)
+    >>> summary = summarize(SketchedQuantileRegressor().fit(X, y), X, y)
+    >>> summary.names
+    ['intercept', 'x0', 'x1']
+    >>> summary.std_error.round(2)
+    array([0.01, 0.01, 0.01])
+    """
+    steps, regressor = _unwrapped(estimator)
+    weight_type = _weight_type(weight_type, sample_weight)
+    arguments.choice("method", method, ("kernel", "nid", "iid", "bootstrap"))
+    arguments.choice("interval", interval, ("wald", "score"))
+    level = arguments.real("level", level, 0, 1, "()")
+    n_resamples = arguments.integer("n_resamples", n_resamples, 2)
+    n_jobs = arguments.jobs(regressor.n_jobs if n_jobs is None else n_jobs)
+    verbose = arguments.verbosity(regressor.verbose if verbose is None else verbose)
+    plan = regressor._exact_plan(arguments.seed(random_state))
+    _require_method(plan.p, method, interval)
+
+    names, target = _names(steps, regressor), getattr(y, "name", None)
+    for step in steps:
+        X = step.transform(X)
+    inputs = read_like_training_data(regressor, X, y, sample_weight, needs_y=True)
+    assert plan.start is not None
+    if inputs.storage.n_targets > 1 or len(plan.start) != len(plan.losses):
+        raise ValueError("A summary is for one target. Fit a model for each column of y.")
+    numbers = None if clusters is None else cluster_numbers(clusters, inputs.storage)
+    counter = DrawCounter(n_resamples * len(plan.losses), verbose)
+    units = Units(weight_type == "frequency", numbers)
+    choose = partial(_coefficients, regressor, plan.start)
+    request = Request(method, interval, level, units, n_resamples, counter.count, choose)
+    with open_rows(inputs.storage, n_jobs) as rows:
+        work = partial(infer, plan=plan, request=request)
+        # Cluster labels go with the rows' positions, so those must not change.
+        found = in_any_order(rows, work) if numbers is None else work(rows)
+
+    if not found.model.is_proved.all():
+        message = explain_unproved(found.model, plan, names, False)
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    notes = cautions(found, plan, request, names)
+    if _is_other_data(regressor, found.model):
+        notes.append(
+            "X, y and sample_weight are not those of the fit: their least loss differs. "
+            "The summary describes a new fit to the data given here."
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return make_summary(
+        found, plan, request, steps, regressor, names, target, weight_type, notes
+    )
+
+
+def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
+    """Return the transformers that come first, and the regressor."""
+    steps = []
+    while isinstance(estimator, Pipeline):
+        steps += [
+            step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")
+        ]
+        estimator = estimator[-1]
+    if isinstance(estimator, CoresetRegressor):
+        raise ValueError(
+            "A CoresetRegressor is fitted on a sample, so its coefficients have an "
+            "error that a summary would miss. Use SketchedLpRegressor or "
+            "SketchedQuantileRegressor."
+        )
+    if isinstance(estimator, SketchedQuantileRegressorCV):
+        raise ValueError(_PENALISED)
+    if not hasattr(estimator, "_exact_plan"):
+        raise TypeError(
+            "summarize takes a regressor of this package, or a Pipeline that ends in "
+            f"one, and got {type(estimator).__name__}. For a search, pass its "
+            "best_estimator_."
+        )
+    check_is_fitted(estimator)
+    if np.any(estimator.alpha):
+        raise ValueError(_PENALISED)
+    return steps, estimator
+
+
+def _weight_type(weight_type: Any, sample_weight: Any) -> str | None:
+    if weight_type is None and sample_weight is not None:
+        raise ValueError(
+            'With sample_weight, set weight_type: "frequency" if a weight counts '
+            'repeated rows, or "sampling" if it is a survey weight. Their standard '
+            "errors differ."
+        )
+    if weight_type is not None:
+        arguments.choice("weight_type", weight_type, ("frequency", "sampling"))
+    return None if sample_weight is None else weight_type
+
+
+def _require_method(p: float, method: str, interval: str) -> None:
+    if p > 1 and (method in ("nid", "iid") or interval == "score"):
+        raise ValueError(
+            f'For p={p:g}, method is "kernel" or "bootstrap" and interval is "wald". The '
+            "others are for quantiles."
+        )
+    if method == "bootstrap" and interval == "score":
+        raise ValueError(
+            'Score intervals need an estimate of the density: use method="kernel".'
+        )
+
+
+def _names(steps: list[Any], regressor: Any) -> list[str]:
+    """Return the names of the regressor's columns, as far as they can be known."""
+    names = getattr(regressor, "feature_names_in_", None)
+    if names is None and steps:
+        names = getattr(steps[0], "feature_names_in_", None)
+        for step in steps:
+            try:
+                names = step.get_feature_names_out(names)
+            except (AttributeError, ValueError):
+                names = None
+    if names is None or len(names) != regressor.n_features_in_:
+        return [f"x{j}" for j in range(regressor.n_features_in_)]
+    return [str(name) for name in names]
+
+
+def _objectives(regressor: Any, model: Model) -> tuple[Array, Array]:
+    """Return the finished fit's objectives and bounds, in the regressor's units."""
+    pairs = [(result.objective, result.lower_bound) for result in model.results]
+    objective, bound = np.transpose(pairs) / regressor._objective_unit(model)
+    return objective, bound
+
+
+def _coefficients(regressor: Any, start: Array, model: Model) -> Array:
+    """Keep the estimator's own if they are optimal too: optima need not be unique."""
+    objective = _objectives(regressor, model)[0]
+    is_equal = np.abs(np.ravel(regressor.objective_) - objective) <= _EQUAL * objective
+    return np.where(is_equal[:, None], start, [result.coef for result in model.results])
+
+
+def _is_other_data(regressor: Any, model: Model) -> bool:
+    objective, bound = _objectives(regressor, model)
+    is_better = objective * (1 + _DIFFERENT) < np.ravel(regressor.lower_bound_)
+    return bool(
+        (is_better | (np.ravel(regressor.objective_) * (1 + _DIFFERENT) < bound)).any()
+    )

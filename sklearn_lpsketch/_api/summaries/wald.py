@@ -1,0 +1,99 @@
+"""Wald tests of linear contrasts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._rows.matrix import Array
+from ..stored import by_public_name
+
+# A direction with less than this share of the largest variance or length counts as zero.
+_SINGULAR = 1e-10
+
+
+class WaldTest(NamedTuple):
+    """The result of :meth:`Summary.wald_test` or :meth:`Summary.test_equal_slopes`.
+
+    Attributes
+    ----------
+    statistic : float
+        The F statistic. It is NaN if the data does not determine a contrast.
+    p_value : float
+        The chance of a larger one, if the hypothesis is true.
+    df : int
+        The number of independent restrictions.
+    df_residual : float
+        The F distribution's other degrees of freedom.
+    estimate : ndarray of shape (n_contrasts,)
+        Each contrast's value.
+    std_error : ndarray of shape (n_contrasts,)
+        Its standard error.
+    """
+
+    statistic: float
+    p_value: float
+    df: int
+    df_residual: float
+    estimate: Array
+    std_error: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_public_name(type(self)), tuple(self)
+
+
+def f_test(
+    estimate: Array, value: Array, mapping: Array, covariance: Array, freedom: float
+) -> WaldTest:
+    """Test contrasts whose covariance is ``mapping @ covariance @ mapping.T``."""
+    own = mapping @ covariance @ mapping.T
+    errors = np.where(
+        np.isnan(estimate), np.nan, np.sqrt(np.maximum(own.diagonal(), 0.0))
+    )
+    lengths = np.linalg.norm(mapping, axis=1)
+    lengths[lengths == 0] = 1.0
+    left, sizes, right = np.linalg.svd(mapping / lengths[:, None], full_matrices=False)
+    rank = int(np.count_nonzero(sizes > 1e-14 * len(sizes) * sizes.max(initial=0.0)))
+    statistic = np.nan
+    if rank and not np.isnan(estimate).any():
+        # The same restrictions, as orthonormal combinations of the working coefficients.
+        distance = left[:, :rank].T @ ((estimate - value) / lengths) / sizes[:rank]
+        own = right[:rank] @ covariance @ right[:rank].T
+        unit = np.sqrt(np.where(own.diagonal() > 0, own.diagonal(), np.inf))
+        variances, axes = np.linalg.eigh(own / unit / unit[:, None])
+        if variances[0] > _SINGULAR * variances[-1]:
+            statistic = float(
+                np.sum((axes.T @ (distance / unit)) ** 2 / variances) / rank
+            )
+    p_value = float(stats.f.sf(statistic, max(rank, 1), freedom))
+    return WaldTest(statistic, p_value, rank, freedom, estimate, errors)
+
+
+def place_of(name: Any, names: Sequence[str]) -> int:
+    """Return where a coefficient's name stands."""
+    if names.count(name) != 1:
+        problem = "more than one coefficient" if name in names else "no coefficient"
+        raise ValueError(f"{name!r} names {problem}. See the summary's names.")
+    return names.index(name)
+
+
+def contrast_matrix(contrast: Any, names: Sequence[str]) -> Array:
+    """Return a row of numbers for each contrast, however it was given."""
+    rows = [contrast] if isinstance(contrast, str | Mapping) else contrast
+    if (
+        isinstance(rows, list | tuple)
+        and rows
+        and all(isinstance(r, str | Mapping) for r in rows)
+    ):
+        matrix = np.zeros((len(rows), len(names)))
+        for numbers, row in zip(matrix, rows, strict=True):
+            for name, factor in ({row: 1.0} if isinstance(row, str) else row).items():
+                numbers[place_of(name, names)] = factor
+    else:
+        matrix = np.atleast_2d(np.asarray(contrast, dtype=np.float64))
+    if matrix.ndim != 2 or not np.isfinite(matrix).all() or not matrix.any(axis=1).all():
+        raise ValueError(
+            "Each contrast must be a row of finite numbers that are not all zero."
+        )
+    return matrix

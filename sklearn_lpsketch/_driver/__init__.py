@@ -1,1 +1,0 @@
-"""The algorithms, written as sequences of stages."""

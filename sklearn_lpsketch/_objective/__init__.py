@@ -1,0 +1,1 @@
+"""What is minimised: losses and penalties. Nothing here may be wrong."""

@@ -1,0 +1,1 @@
+"""What the routes share. It only proposes, so a mistake costs time."""

@@ -1,0 +1,1 @@
+"""The ways to a fit. `table.py` chooses among them. A mistake costs time."""

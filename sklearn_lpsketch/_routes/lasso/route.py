@@ -1,0 +1,181 @@
+"""The lasso on a working set of columns, with the certificate checked on all of them.
+
+Fit the working set exactly. A column outside it may stay at zero if its pull, which is
+its sum with the duals, is within its penalty. Add the worst of the others, and repeat.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._proof.proof import EXACT_GAP, Proof
+from ..._refine.plan import Plan
+from ..._refine.task import Task
+from ..._rows import limits
+from ..._rows.finite import require_finite
+from ..._rows.matrix import NO_ROWS, Array
+from ..._rows.overview import Overview
+from ..._rows.passes import fuse
+from ..._rows.rows import Observer
+from ..._rows.views import with_columns
+from ..model import Fit
+from ..sampled.route import fit_all_columns
+from .left_out import certify_all_columns, pull_pass
+
+# Up to this many penalised columns, one fit on all of them is quicker.
+_FEW_COLUMNS = 40
+# At most this many columns are added at a time, or this many times the working set's.
+_LEAST_ADDED, _GROWTH = 24, 2
+# A pull this much above its penalty is a violation. Less costs no more than this gap.
+_VIOLATION = 1e-10
+# Columns with this share of the pull that they need are added beside violators. With the
+# second share, a column that the last fit did not use stays.
+_NEARLY, _STAYING = 0.87, 0.75
+# With fewer than one violator in so many columns, the last fit is a warm start.
+_FEW_VIOLATORS = 15
+# A working set of this share of the columns is not worth its copy, or its second proof.
+_MOST_SHARE = 0.75
+
+
+def has_many_penalised_columns(data: Overview, plan: Plan) -> bool:
+    count = np.count_nonzero(np.broadcast_to(plan.alpha, data.rows.storage.shape[1]))
+    return bool(plan.p == 1 and plan.certify and count > _FEW_COLUMNS)
+
+
+class _WithoutGaps(Observer):
+    """Passes on all but the gaps, which for a working set are not the problem's."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+
+    def pass_began(self, name: str) -> None:
+        self._observer.pass_began(name)
+
+    def pass_ended(self, name: str, seconds: float) -> None:
+        self._observer.pass_ended(name, seconds)
+        self.should_stop = self._observer.should_stop
+
+
+class Lasso:
+    """Fits one penalty after another, each from what the last one found."""
+
+    def __init__(self, data: Overview) -> None:
+        self._data, self._width = data, data.rows.storage.shape[1]
+        self._columns, self._subset = NO_ROWS, data
+        # For each column: the least alpha that balances its pull, and that pull's scale.
+        self.pull: Array | None = None
+        self.norms = np.ones(self._width)
+
+    def fit(self, plan: Plan) -> Fit:
+        """Return the exact fit, without its rank."""
+        data, alpha = self._data, np.broadcast_to(plan.alpha, self._width)
+        first = int(plan.fit_intercept)
+        is_chosen = alpha == 0
+        if plan.start is not None:
+            is_chosen |= plan.start[:, first:].any(axis=0)
+        if self.pull is None:
+            self.measure_pulls(plan)
+        is_chosen = self._enlarged(is_chosen, alpha)
+        if len(self._columns) <= 1.2 * is_chosen.sum() + _LEAST_ADDED:  # saves a copy
+            is_chosen[self._columns] = True
+        plan, was_dropped = replace(plan, needs_rank=False), np.zeros(self._width, bool)
+        for n_rounds in range(1, plan.max_passes + 1):
+            if self._are_all_due(is_chosen, alpha, n_rounds, plan):
+                self._columns, self._subset = np.arange(self._width), data
+                return fit_all_columns(data, plan)
+            fit = self._fit_subset(np.flatnonzero(is_chosen), alpha, plan, n_rounds)
+            assert self.pull is not None
+            is_violated = (self.pull > alpha * (1 + _VIOLATION)) & ~is_chosen
+            is_proved = all(task.gap() <= EXACT_GAP for task in fit.tasks)
+            if not is_violated.any():  # only the pull's own rounding may be in the way
+                is_violated = (self.pull + 1e-9 * self.norms > alpha) & ~is_chosen
+            if is_proved or not is_violated.any() or data.rows.observer.should_stop:
+                break
+            coefs = np.array(
+                [task.incumbent.coef for task in fit.tasks if task.incumbent]
+            )
+            is_idle = ~coefs[:, first:].any(axis=0) & (self.pull < _STAYING * alpha)
+            is_dropped = is_chosen & is_idle & ~was_dropped  # once only, so that it ends
+            was_dropped |= is_dropped
+            is_chosen = self._enlarged(is_chosen & ~is_dropped, alpha, is_violated)
+            is_near = _FEW_VIOLATORS * is_violated.sum() < is_chosen.sum()
+            plan = replace(plan, start=coefs if is_near else None)
+        return fit
+
+    def _are_all_due(
+        self, is_chosen: Array, alpha: Array, n_rounds: int, plan: Plan
+    ) -> bool:
+        """Whether to give up the working set, and fit all the columns."""
+        if self._width <= _FEW_COLUMNS:  # only the pulls are wanted
+            return False
+        if self._width > limits.MAX_COLUMNS:  # then most of those chosen are disjoint
+            return bool(
+                is_chosen.mean() > 0.9 and (~is_chosen).sum() < limits.MAX_COLUMNS / 5
+            )
+        if n_rounds > 2 and len(self._data.rows) > 2 * self._width:
+            # With many rows, the columns that still pull hard will be used.
+            is_chosen = is_chosen | (self.pull > alpha)
+        return bool(is_chosen.mean() > _MOST_SHARE or n_rounds == plan.max_passes)
+
+    def measure_pulls(self, plan: Plan) -> None:
+        """Estimate the pulls at the plan's start, or at a constant quantile."""
+        rows, probe = self._data.rows, self._data.probe
+        jobs, starts = [], iter(() if plan.start is None else plan.start)
+        for target in range(rows.storage.n_targets):
+            for loss in plan.losses:
+                constant = np.zeros(rows.width)
+                if plan.fit_intercept:
+                    constant[0] = np.quantile(probe.stored_y[:, target], loss.above / 2)
+                jobs.append(pull_pass(loss, target, next(starts, constant)))
+        pulls, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)[:, :, 1:]
+        require_finite(rows, pulls)
+        self._remember(pulls, np.sqrt(squares))
+
+    def _remember(self, pulls: Array, norms: Array) -> None:
+        self.pull = np.abs(pulls).max(axis=0) / self._data.total_weight
+        self.norms = norms.max(axis=0) / self._data.total_weight
+
+    def _enlarged(
+        self, is_chosen: Array, alpha: Array, is_violated: Array | bool = False
+    ) -> Array:
+        """Add the columns that exceed their penalty most, in units of their own size."""
+        assert self.pull is not None
+        is_wanted = ((self.pull > _NEARLY * alpha) | is_violated) & ~is_chosen
+        excess = (self.pull - alpha) / np.clip(self.norms, 1e-300, 1e300)
+        wanted = np.flatnonzero(is_wanted) if (is_wanted | is_chosen).any() else [0]
+        n_penalised = np.count_nonzero(is_chosen & (alpha > 0))
+        # The optimum has no more slopes than there are rows.
+        room = max(len(self._data.rows) - n_penalised, n_penalised // 3)
+        count = max(min(_GROWTH * n_penalised, room), _LEAST_ADDED)
+        order = np.lexsort([-excess[wanted], ~(is_wanted & is_violated)[wanted]])
+        is_chosen = is_chosen.copy()
+        is_chosen[np.take(wanted, order[:count])] = True
+        return is_chosen
+
+    def _fit_subset(self, columns: Array, alpha: Array, plan: Plan, n_rounds: int) -> Fit:
+        """Fit these columns, and return the same fit as one of all the columns."""
+        data, first = self._data, int(plan.fit_intercept)
+        if not np.array_equal(columns, self._columns):
+            subset = with_columns(data, columns)
+            rows = replace(subset.rows, observer=_WithoutGaps(data.rows.observer))
+            self._columns, self._subset = columns, replace(subset, rows=rows)
+        place = np.concatenate([np.arange(first), columns + first])
+        start = None if plan.start is None else plan.start[:, place]
+        own = replace(plan, alpha=alpha[columns], start=start, eps=0.0)
+        inner = fit_all_columns(self._subset, own)
+        regression = inner.tasks[0].regression.among(data, columns, alpha)
+        tasks, searches = [], []
+        for number, task in enumerate(inner.tasks):
+            column_size = np.zeros(data.rows.width)
+            column_size[place] = task.column_size
+            proof = Proof(regression, task.loss, task.target, plan.eps)
+            report = partial(data.rows.observer.gap_changed, number)
+            tasks.append(
+                Task(proof, 0.0, column_size, plan.max_passes, task.seed, report)
+            )
+            searches.append(certify_all_columns(tasks[-1], task, place))
+        self._remember(*np.swapaxes(regression.rows.run_together(searches), 0, 1))
+        for task in tasks:
+            task.n_passes = n_rounds
+        return replace(inner, tasks=tasks)

@@ -1,0 +1,1 @@
+"""The general routes: solve all the rows, or a sample that is then refined."""

@@ -1,0 +1,1 @@
+"""The simplex method, for small data and for lasso paths."""

@@ -1,0 +1,257 @@
+"""The simplex method on rows in memory, with working sets of rows and of columns.
+
+The rows far from a guess keep their duals, and the columns that pull little stay at zero.
+The rest make a small linear program. Its optimum is the whole problem's if no other row
+changes side and no other column pulls harder than its penalty.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._objective.loss import Loss
+from ..._refine.relaxation import COVERAGE
+from ..._rows.block import Block
+from ..._rows.matrix import NO_ROWS, Array
+from ..._solvers.simplex import NO_BASIS, Basis, Corner, LinearProgram, solve_by_pivots
+from .active_columns import HeldColumns
+
+_MAX_ROUNDS = 30
+# The most entries of a linear program. Three arrays of that size are alive at once.
+_MAX_ENTRIES = 8_000_000
+# Beyond so many entries, interior points win if this share of the columns will be used.
+_LARGE_ENTRIES, _MOST_COLUMNS = 2_500_000, 0.8
+# A working set has at least this many rows for each column, and this many more.
+_LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
+# With up to this many times as many rows in all, they are all taken.
+_WORTH_NARROWING = 1.3
+# A first guess comes from a sample if that is this many times smaller than the data, and
+# the data has this many entries. With fewer, a second linear program costs more to set up
+# than it saves.
+_WORTH_SAMPLING, _MANY_ENTRIES = 4, 55_000
+# The next penalty's working set is this many times what the last one needed.
+_MARGIN = 1.15
+# A solution is no better a guess if rows outside its working set change side, and are
+# this share of those inside. The set then grows by this factor.
+_FEW, _GROWTH = 0.1, 2.5
+# Columns with this share of the pull that they need are offered. At most as many are
+# added as are in use, or this many. At least this share of those in use are added.
+_NEARLY, _LEAST_ADDED, _SPARE_SHARE = 0.85, 24, 0.4
+# A pull this much above its penalty is a violation. Less costs no more than this gap.
+_VIOLATION = 1e-10
+# A residual this near to zero is on either side. A guess passes through rows this near.
+_ZERO, _ON_FIT = 1e-13, 1e-9
+# Columns whose size is beyond this, either way, cannot be squared.
+_SQUARABLE = 1e90
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A vertex of the whole problem. Duals and pulls include the rows' weights."""
+
+    basis: Basis
+    coef: Array
+    residual: Array
+    dual: Array
+    pull: Array  # A.T @ dual
+    corner: Corner  # of the last linear program, with columns divided by their sizes
+    size: Array  # roughly each column's mean absolute entry, or 1 if it was never used
+
+
+class Pivoting:
+    """Fits one penalty after another, each from the last one's vertex."""
+
+    def __init__(self, block: Block, y: Array, loss: Loss) -> None:
+        """`block` has every row, in a frame with no basis."""
+        self._block, self._y, self._weight = block, y, block.weight
+        self._lower, self._upper = -loss.below * self._weight, loss.above * self._weight
+        self._columns = HeldColumns(block)
+        self._basis, self._count = NO_BASIS, 0.0
+        self._dual, self._pull = np.zeros(len(y)), np.zeros(self._columns.width)
+        self._size = np.ones(self._columns.width)
+
+    def solve(self, strength: Array, guess: Array | None) -> Optimum | None:
+        """Return the optimum with these penalties, or None if it was not found."""
+        residual, columns = self._y, NO_ROWS
+        if guess is not None:
+            residual, columns = self._y - self._columns.dot(guess), guess.nonzero()[0]
+        if self._basis is NO_BASIS:
+            self._basis = _basis_through(residual, columns)
+            if strength.any():
+                self._set_duals(self._slopes(residual))
+            if guess is None:
+                residual = self._sample(strength)
+        columns, forced, count = self._offered(strength, columns), NO_ROWS, self._count
+        for attempt in range(_MAX_ROUNDS):
+            count = max(count, _LEAST_PER_COLUMN * len(columns) + _LEAST_ROWS)
+            rows, distance = self._nearest(residual, int(count), forced)
+            if len(rows) * len(columns) > _MAX_ENTRIES:
+                return None
+            found = self._solve_on(rows, columns, strength, residual)
+            if found is None and distance is None:
+                return None
+            wrong = (
+                NO_ROWS if found is None or distance is None else _on_wrong_side(found)
+            )
+            if found is None or len(wrong) > _FEW * len(rows):
+                count = _GROWTH * len(rows)
+                continue
+            if strength.any():  # more columns, or another penalty, may follow
+                count = _MARGIN * self._n_needed(residual, distance, found)
+                if not attempt or len(wrong):
+                    self._count = count
+            self._basis, residual = found.basis, found.residual
+            is_violated = np.abs(found.pull) > strength * (1 + _VIOLATION)
+            is_violated[columns] = False
+            if not (len(wrong) or is_violated.any()):
+                return found
+            if self._is_nearly_unpenalised(int(np.count_nonzero(is_violated))):
+                return None
+            forced = np.concatenate([forced, wrong])
+            columns = self._offered(strength, NO_ROWS)
+        return None
+
+    def _is_nearly_unpenalised(self, n_violated: int) -> bool:
+        """Whether so many columns are still to come that interior points are quicker."""
+        n_rows, width, n_used = len(self._y), len(self._size), len(self._basis.columns)
+        is_large = n_rows * width > _LARGE_ENTRIES and n_rows > 2 * width
+        is_early = 2 * _LEAST_ADDED < n_used < n_violated
+        return is_large and is_early and n_used + n_violated > _MOST_COLUMNS * width
+
+    def _n_needed(self, residual: Array, distance: Array | None, found: Optimum) -> int:
+        """Return how many of the rows nearest to a guess include all that crossed."""
+        if len(residual) < _WORTH_NARROWING * _LEAST_ROWS:
+            return 0
+        if distance is None:
+            distance = np.abs(residual)
+        has_crossed = residual * found.dual < 0
+        has_crossed[found.basis.rows] = True
+        return int((distance <= distance[has_crossed].max(initial=0.0)).sum())
+
+    def _slopes(self, residual: Array) -> Array:
+        return np.maximum(
+            np.minimum(np.copysign(np.inf, residual), self._upper), self._lower
+        )
+
+    def _set_duals(self, dual: Array) -> None:
+        """Update the pulls from the rows whose duals have changed."""
+        changed = (dual != self._dual).nonzero()[0]
+        if 4 * len(changed) > len(dual):
+            self._pull = self._block.transposed_dot(dual)
+        elif len(changed):
+            change = dual[changed] - self._dual[changed]
+            self._pull = self._pull + self._block.take(changed).transposed_dot(change)
+        self._dual = dual
+
+    def _sample(self, strength: Array) -> Array:
+        """Return the residuals of a fit to evenly spaced rows, as a first guess."""
+        self._count = n_rows = len(self._y)
+        if n_rows < _WORTH_SAMPLING * _LEAST_ROWS:
+            return self._y
+        columns = self._offered(strength, NO_ROWS)
+        # The sample and the working set then cost about the same.
+        stride = int((n_rows / len(columns)) ** (1 / 3) / 1.5)
+        entries = n_rows * len(columns)
+        if (
+            stride < _WORTH_SAMPLING
+            or not _MANY_ENTRIES < entries < stride * _MAX_ENTRIES
+        ):
+            return self._y
+        rows = np.arange(0, n_rows, stride)
+        program = self._program(rows, columns, strength / stride, None)
+        if program is None or (corner := solve_by_pivots(program)) is None:
+            return self._y
+        self._basis = Basis(rows[corner.basis.rows], columns[corner.basis.columns])
+        # A fit to m rows with d columns misplaces about sqrt(d / m) / 3 of all rows.
+        self._count = COVERAGE * n_rows * (len(self._basis.rows) / len(rows)) ** 0.5 / 3
+        return self._y - self._columns.dot(self._expanded(corner, columns))
+
+    def _offered(self, strength: Array, wanted: Array) -> Array:
+        """Return the columns in use, those `wanted`, and those that pull hardest."""
+        is_offered = strength == 0
+        if is_offered.all():
+            return np.arange(len(strength))
+        is_offered[self._basis.columns] = is_offered[wanted] = True
+        n_used, others = np.count_nonzero(is_offered), (~is_offered).nonzero()[0]
+        ratio = np.abs(self._pull[others]) / strength[others]
+        count = min(np.count_nonzero(ratio > _NEARLY), max(n_used, _LEAST_ADDED))
+        count = max(count, 1 + int(_SPARE_SHARE * n_used))
+        is_offered[others[np.argsort(-ratio, kind="stable")[:count]]] = True
+        return is_offered.nonzero()[0]
+
+    def _nearest(
+        self, residual: Array, count: int, forced: Array
+    ) -> tuple[Array, Array | None]:
+        """Return the working set's rows and, unless that is all, each row's distance."""
+        if _WORTH_NARROWING * count >= len(residual):
+            return np.arange(len(residual)), None
+        distance = np.abs(residual) / self._columns.row_lengths()
+        if self._block.stored_weight is not None:
+            distance[self._weight == 0] = np.inf
+        is_near = distance < np.partition(distance, count)[count]
+        is_near[self._basis.rows] = is_near[forced] = True
+        return is_near.nonzero()[0], distance
+
+    def _program(
+        self, rows: Array, columns: Array, strength: Array, dual: Array | None
+    ) -> LinearProgram | None:
+        """Return the problem on these rows. The others keep their `dual`, if any."""
+        matrix = self._columns.matrix(rows, columns)
+        pull = np.zeros(len(columns))
+        if dual is not None:
+            pull = self._pull[columns] - dual[rows] @ matrix
+        size = np.ones(len(rows)) @ np.abs(matrix) / len(rows)
+        size[size == 0] = 1.0
+        if not (size.min() > 1 / _SQUARABLE and size.max() < _SQUARABLE):
+            return None
+        self._size[columns] = size
+        matrix /= size
+        slopes = self._lower[rows], self._upper[rows]
+        return LinearProgram(
+            matrix, self._y[rows], *slopes, strength[columns] / size, pull / size
+        )
+
+    def _expanded(self, corner: Corner, columns: Array) -> Array:
+        coef = np.zeros(len(self._size))
+        coef[columns] = corner.coef / self._size[columns]
+        return coef
+
+    def _solve_on(
+        self, rows: Array, columns: Array, strength: Array, residual: Array
+    ) -> Optimum | None:
+        """Solve on a working set. The other rows have their slopes at `residual`."""
+        is_whole = len(rows) == len(residual)
+        if not is_whole:
+            self._set_duals(self._slopes(residual))
+        program = self._program(rows, columns, strength, None if is_whole else self._dual)
+        basis = self._basis
+        start = Basis(rows.searchsorted(basis.rows), columns.searchsorted(basis.columns))
+        corner = None if program is None else solve_by_pivots(program, start)
+        if corner is None:
+            return None
+        coef, dual, residual = (
+            self._expanded(corner, columns),
+            corner.dual,
+            corner.residual,
+        )
+        if not is_whole:
+            dual, residual = self._dual.copy(), self._y - self._columns.dot(coef)
+            dual[rows] = corner.dual
+        pull = np.zeros(len(coef))
+        if strength.any():
+            self._set_duals(dual)
+            pull = self._pull
+        basis = Basis(rows[corner.basis.rows], columns[corner.basis.columns])
+        return Optimum(basis, coef, residual, dual, pull, corner, self._size.copy())
+
+
+def _on_wrong_side(found: Optimum) -> Array:
+    wrong = (found.residual * found.dual < 0).nonzero()[0]
+    wrong = wrong[np.abs(found.residual[wrong]) > _ZERO]
+    return np.setdiff1d(wrong, found.basis.rows, assume_unique=True)
+
+
+def _basis_through(residual: Array, columns: Array) -> Basis:
+    """Return the basis of a guess that uses these columns, if the guess is a vertex."""
+    rows = (np.abs(residual) < _ON_FIT).nonzero()[0] if len(columns) else NO_ROWS
+    return Basis(rows, columns) if len(rows) == len(columns) else Basis(NO_ROWS, NO_ROWS)

@@ -1,0 +1,56 @@
+"""Refinement for 1 < p < 2 and many dense columns, by quasi-Newton steps."""
+
+import numpy as np
+
+from ..._proof.evaluation import Duals
+from ..._refine.candidate import make_candidate
+from ..._refine.curvature import typical_residual
+from ..._refine.duals import cancel_infeasibility, offer_duals
+from ..._refine.quasi_newton import Point, QuasiNewton
+from ..._refine.task import Task
+from ..._refine.working_set import WorkingSet
+from ..._rows.matrix import Array
+from ..._rows.passes import Search
+from .huber import Preconditioner
+
+# A proof is tried within this share of the allowed standard errors of the optimum, and
+# after a failure only this many times nearer.
+_NEAR, _NEARER = 0.1, 4.0
+
+
+def refine_smooth_by_gradients(
+    task: Task, sample: WorkingSet, preconditioner: Preconditioner, coef: Array
+) -> Search[bool]:
+    """Return whether the task is done. `sample` must span every direction."""
+    loss, factor, own = task.loss, preconditioner.factor, task.problem(sample)
+    steps = QuasiNewton(factor, typical_residual(own.residual(coef)) ** (2 - loss.p))
+    # The sample alone cancels the gradient. The gap is then about the squared distance.
+    aim = min(_NEAR * task.allowed_standard_errors, task.wanted_gap**0.5)
+    while task.passes_left:
+        candidate = make_candidate(task, sample, own, coef)
+        evaluation = yield from task.evaluate(candidate, Duals(sample.block.index, coef))
+        if task.gap() == 0:
+            return True
+        problem, residual = task.problem(sample, evaluation.sums.pull), own.residual(coef)
+        slope = loss.slope(residual)
+        pull = problem.infeasibility(slope)
+        if not np.isfinite(pull).all():
+            break
+        variance = sample.variance_unit * typical_residual(residual) ** (2 * loss.p - 2)
+        distance = (abs(pull @ factor.solve(pull)) / len(pull) / variance) ** 0.5
+        # A column's rows may have far less noise than is typical.
+        noise = np.sqrt(evaluation.sums.pull_squares)
+        if (
+            distance <= aim
+            and (np.abs(pull) <= task.allowed_standard_errors * noise).all()
+        ):
+            dual = cancel_infeasibility(problem, slope)
+            offer_duals(task, evaluation, sample, dual, retry=False)
+            if task.proof.gap(evaluation) <= task.wanted_gap * (
+                10 if task.is_exact else 1
+            ):
+                task.incumbent = evaluation
+                return True
+            aim = distance / _NEARER
+        coef = steps.next_coef(Point(coef, pull))
+    return False

@@ -1,1 +1,0 @@
-"""The search for the optimum. It only proposes, so a mistake costs time."""

@@ -1,0 +1,43 @@
+"""Many sparse columns: eliminate those that share no row, and keep the sketch sparse."""
+
+import numpy as np
+
+from .._rows import random
+from .._rows.matrix import Array
+from .._rows.overview import Overview
+from .._rows.views import as_sparse
+from . import sizes
+from .disjoint import count_and_measure, find_disjoint_columns
+from .sampling import sample_rows
+from .settings import Penalised, Sampling
+from .subspace import Subspace, subspace_of
+
+
+def with_disjoint_columns(data: Overview, p: float) -> tuple[Overview, Array]:
+    """Return sparse data that knows its disjoint columns, and each column's p-norm."""
+    data = as_sparse(data)
+    count, norms = count_and_measure(data.rows, p)
+    return data.reframe(disjoint=find_disjoint_columns(data.rows, count)), norms
+
+
+def sparse_subspace(
+    data: Overview, norms: Array, how: Sampling, penalised: Penalised
+) -> Subspace:
+    """Find the subspace from a sample, as an embedding would add up disjoint columns.
+
+    Rows are drawn by their lengths once each column has norm 1. For dummies that is
+    nearly the ideal: every level gets about as many rows.
+    """
+    rows = data.rows
+    if rows.frame.intercept:
+        norms = np.concatenate([[data.total_weight ** (1 / how.p)], norms])
+    draws = random.probes(
+        how.seed_for("column projection"), rows.width, sizes.PROJECTIONS
+    )
+    draws /= np.linalg.norm(draws, axis=1, keepdims=True)
+    projection = draws / np.where(norms > 0, norms, np.inf)[:, None]
+    size = sizes.sparse_sketch_size(rows.width)
+    sample = sample_rows(
+        rows, data.probe, projection, how.p, size, how.seed_for("embedding")
+    )
+    return subspace_of(data, sample, how.p, penalised)

@@ -1,0 +1,33 @@
+"""How rows are sketched and sampled."""
+
+from dataclasses import dataclass
+
+from .._rows import random
+from .._rows.matrix import Array
+from . import sizes
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How rows are sampled."""
+
+    p: float
+    conditioning: str
+    n_rounds: int
+    seed: int
+    is_tamed: bool = False  # whether to depart from the paper's Π by `embed_tamely`
+    n_projections: int = sizes.PROJECTIONS
+
+    def seed_for(self, purpose: str) -> int:
+        return random.child_seed(self.seed, purpose)
+
+
+@dataclass(frozen=True)
+class Penalised:
+    """What the choice of coordinates must know of a penalty."""
+
+    alpha: Array | float = 0.0
+    needs_rank: bool = True
+
+
+UNPENALISED = Penalised()

@@ -1,0 +1,226 @@
+"""Embed the rows, decide their rank, and choose working coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._proof.rank import NullSpace, as_empty_columns, find_null_space
+from .._proof.regression import Penalty
+from .._rows.arrow import Gram
+from .._rows.block import Block
+from .._rows.finite import require_finite
+from .._rows.frame import Basis
+from .._rows.matrix import (
+    Array,
+    Matrix,
+    absolute_sums,
+    power_of_two,
+    scale_columns,
+    scale_rows,
+    stack_rows,
+)
+from .._rows.overview import Overview
+from .._rows.rows import Rows
+from . import sizes
+from .basis import UNCLEAR, compose, find_basis, find_plain_basis
+from .embedding import embed, embed_tamely
+from .null_space import propose_null_space
+from .sampling import Sample
+from .settings import UNPENALISED, Penalised, Sampling
+
+# Each embedding in a better basis resolves ten more digits of cancellation.
+_MAX_REEMBEDDINGS = 2
+
+# Gives a small matrix that keeps the rows' norms, in the rows' own coordinates.
+Embedder = Callable[[Rows], Matrix]
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Working coordinates, and a sketch in them. A penalty's rows are in the sketch."""
+
+    basis: Basis
+    null: NullSpace  # the directions on which the data is taken to be zero
+    rank: int  # of the data alone
+    sketch: Matrix
+    gram: Gram | None  # the sketch's, if it is at hand
+    column_size: Array  # roughly the p-th root of each column's mean p-th power
+    penalty: Penalty | None
+
+
+def sketch_subspace(
+    data: Overview,
+    how: Sampling,
+    size: int | None = None,
+    penalised: Penalised = UNPENALISED,
+) -> Subspace:
+    """Find the subspace from a sparse embedding."""
+    embedding = embed_tamely if how.is_tamed else embed
+    size = size or sizes.sketch_size(data.rows.width)
+    embedder = partial(embedding, p=how.p, size=size, seed=how.seed_for("embedding"))
+    return find_subspace(data, embedder, how.p, penalised)
+
+
+def gather_whole(rows: Rows) -> Sample:
+    """Let rows that are few stand for themselves."""
+    block = rows.gather()
+    require_finite(rows, block.X)
+    return Sample.whole(block)
+
+
+def subspace_of(
+    data: Overview, sample: Sample, p: float, penalised: Penalised = UNPENALISED
+) -> Subspace:
+    """Find the subspace from a sample, which is tried first in the rank check."""
+    return find_subspace(
+        data,
+        lambda rows: sample.seen_through(rows.frame).embedded(p),
+        p,
+        penalised,
+        sample.block,
+    )
+
+
+def find_subspace(
+    data: Overview,
+    embedder: Embedder,
+    p: float,
+    penalised: Penalised,
+    known: Block | None = None,
+) -> Subspace:
+    """Return the subspace. Its rank does not depend on the embedding's draws.
+
+    A sketch whose columns are clearly independent shows that the data's are. Otherwise
+    the rank is decided on the data's own rows, starting from the `known` ones.
+    """
+    rows, sketch = data.rows, embedder(data.rows)
+    disjoint, alpha = rows.frame.disjoint_columns(), penalised.alpha
+    if (
+        np.any(alpha)
+        and not penalised.needs_rank
+        and (plain := _plain(data, sketch, p, alpha))
+    ):
+        return plain
+    null = NullSpace.empty(rows.width)
+    basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
+    if basis is None and disjoint is None:  # among very many columns, many may be null
+        basis = find_basis(sketch)
+    restored = None  # rows of the data that give the sketch any direction that it lost
+    if basis is None or not _is_clear(basis):
+        first = known if known is not None else _spaced_rows(data)
+        propose = partial(
+            propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(rows, alpha)
+        )
+        basis = None
+        null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
+        if restored is known:
+            restored = None
+    rank = rows.width - len(null.dropped)
+    sketch = _stacked(sketch, restored, p)
+    size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
+
+    penalty, penalty_rows, excluded = None, None, null.dropped
+    if np.any(alpha):
+        penalty = Penalty.of(data, alpha, p, size)
+        # The penalty decides the null directions that it touches. Those need columns of
+        # their own only if it is too weak to be seen beside the data's rounding.
+        free = null.take(np.flatnonzero(penalty.ignores(null)))
+        excluded = free.dropped
+        basis = find_basis(_penalised(sketch, penalty, free, p)[0], excluded, disjoint)
+        basis, null = (basis, free) if _is_clear(basis) else (None, null)
+        sketch, penalty_rows = _penalised(sketch, penalty, null, p)
+    if basis is None:
+        basis = find_basis(sketch, excluded, disjoint)
+
+    working, latest = basis.apply(sketch), basis
+    for _ in range(_MAX_REEMBEDDINGS):
+        if _is_clear(latest):
+            break
+        within = rows.reframe(basis=basis.ignoring(null.dropped))
+        sketch = _stacked(
+            embedder(within), restored and restored.seen_through(within.frame), p
+        )
+        if penalty_rows is not None:
+            sketch = stack_rows([sketch, basis.apply(penalty_rows)])
+        latest = find_basis(sketch, disjoint=within.frame.disjoint_columns())
+        basis, working = compose(basis, latest), latest.apply(sketch)
+    return Subspace(
+        basis, null, rank, working, None if penalty else squares, size, penalty
+    )
+
+
+def _independent_columns(
+    rows: Rows, sketch: Matrix
+) -> tuple[Basis, Gram, NullSpace] | None:
+    """Return a basis, its Gram matrix and the null space, if only empty columns are null.
+
+    Those are common, as where a fold of the data lacks a rare category.
+    """
+    disjoint = rows.frame.disjoint_columns()
+    if not (found := find_plain_basis(sketch, disjoint, rows.crew, may_skip_empty=True)):
+        return None
+    if found[0].rank == rows.width:
+        return *found, NullSpace.empty(rows.width)
+    null = as_empty_columns(rows, np.delete(np.arange(rows.width), found[0].kept))
+    return None if null is None else (*found, null)
+
+
+def _plain(
+    data: Overview, sketch: Matrix, p: float, alpha: Array | float
+) -> Subspace | None:
+    """Return the subspace, with no rank, if the penalty separates the columns."""
+    rows, null = data.rows, NullSpace.empty(data.rows.width)
+    size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
+    penalty = Penalty.of(data, alpha, p, size)
+    sketch = stack_rows([sketch, penalty.weighted_rows(null, p)])
+    if not (found := find_plain_basis(sketch, rows.frame.disjoint_columns(), rows.crew)):
+        return None
+    return Subspace(found[0], null, -1, found[0].apply(sketch), found[1], size, penalty)
+
+
+def _unpenalised(rows: Rows, alpha: Array | float) -> Array | None:
+    """Return a mask of the working columns, if only some of X's are penalised."""
+    if np.all(alpha) or not np.any(alpha):
+        return None
+    return np.concatenate([np.ones(int(rows.frame.intercept), bool), np.equal(alpha, 0)])
+
+
+def _penalised(
+    sketch: Matrix, penalty: Penalty, null: NullSpace, p: float
+) -> tuple[Matrix, Matrix]:
+    """Return the sketch times E with the penalty's rows below it, and those rows."""
+    penalty_rows = penalty.weighted_rows(null, p)
+    is_read = np.ones(sketch.shape[1])
+    is_read[null.dropped] = 0.0
+    return stack_rows([scale_columns(sketch, is_read), penalty_rows]), penalty_rows
+
+
+def _is_clear(basis: Basis) -> bool:
+    return bool(not basis.mixed.size or basis.cancellation.max() < UNCLEAR)
+
+
+def _spaced_rows(data: Overview) -> Block:
+    """Return evenly spaced rows of positive weight, enough to be likely to span."""
+    count, rows = sizes.rank_probe_size(data.rows.width), data.rows
+    block = data.probe
+    if len(block) < count // 2:
+        block = rows.gather(np.arange(0, len(rows), max(len(rows) // count, 1)))
+        require_finite(rows, block.X)
+    return block.take(np.flatnonzero(block.weight)) if block.weight.any() else data.probe
+
+
+def _stacked(sketch: Matrix, block: Block | None, p: float) -> Matrix:
+    if not block:
+        return sketch
+    return stack_rows([sketch, scale_rows(block.matrix(), block.weight ** (1 / p))])
+
+
+def _column_sizes(matrix: Matrix, p: float) -> Array:
+    """Return the columns' p-norms, without overflow."""
+    sums = absolute_sums(matrix)
+    if p == 1:
+        return sums
+    unit = power_of_two(sums)
+    return unit * absolute_sums(scale_columns(matrix, 1 / unit), power=p) ** (1 / p)

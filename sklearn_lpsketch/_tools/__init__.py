@@ -1,0 +1,1 @@
+"""The paper's other applications, from the same stages as the regression."""
