@@ -4,8 +4,8 @@ import os
 import numpy as np
 import pytest
 
+from sklearn_lpsketch._routes import table
 from sklearn_lpsketch._rows import memory
-from sklearn_lpsketch._sketch import sizes
 
 # The test processes inherit this. Their idle BLAS threads would take each other's time.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
@@ -31,7 +31,7 @@ def small_blocks(monkeypatch):
 @pytest.fixture
 def without_pivots(monkeypatch):
     """Make small data take the routes that large data would."""
-    monkeypatch.setattr(sizes, "suits_pivots", lambda *_: False)
+    monkeypatch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.name != "simplex"])
 
 
 @pytest.fixture(params=["own route", "without pivots"])
@@ -54,3 +54,8 @@ def cluster():
     options["dashboard_address"] = "127.0.0.1:0"  # None would still take port 8787
     with LocalCluster(n_workers=2, processes=True, **options) as started:
         yield started
+
+
+@pytest.fixture
+def few_columns_are_wide(monkeypatch):
+    monkeypatch.setattr(table, "_WIDE", 20)

@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ LAYERS = [
     "_api",
     "_inference",
     "_tools",
+    "_fit",
     "_routes",
     "_refine",
     "_sketch",
@@ -45,3 +47,22 @@ def test_only_the_proof_makes_results():
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         called = {getattr(n.func, "id", "") for n in nodes if isinstance(n, ast.Call)}
         assert path.name == "proof.py" or not called & {"Result", "Evaluation"}
+
+
+def test_only_the_finisher_goes_to_the_proof():
+    callers = {
+        path.name
+        for path in ROOT.rglob("*.py")
+        if re.search(r"claim\.(evaluate|certify)\(", path.read_text(encoding="utf-8"))
+    }
+    assert callers == {"finisher.py"}
+
+
+def test_no_route_knows_another():
+    routes = [
+        path for path in (ROOT / "_routes").iterdir() if (path / "route.py").exists()
+    ]
+    assert len(routes) == 5
+    for route in routes:
+        names = {name for path in route.glob("*.py") for name in imported(path)}
+        assert not names & {"table", *(other.name for other in routes)}

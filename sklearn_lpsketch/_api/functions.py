@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._objective.loss import Loss
+from .._objective.objective import Objective
 from .._refine.plan import Plan
 from .._rows import limits, random
 from .._rows.finite import require_finite
@@ -341,10 +342,8 @@ def best_fit_hyperplane(
     (array([-0.5,  1. ]), 1.0, 0.5)
     """
     plan = Plan(
-        losses=(Loss(1.0),),
+        Objective((Loss(1.0),), arguments.flag("fit_intercept", fit_intercept)),
         eps=arguments.accuracy("eps", eps, np.inf),
-        alpha=0.0,
-        fit_intercept=arguments.flag("fit_intercept", fit_intercept),
         certify=False,
         sample_size=None,
         max_passes=1,

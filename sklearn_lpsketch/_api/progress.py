@@ -69,6 +69,7 @@ class _Progress(Observer):
             f"Finished in {total:.3f} s: {self._pass_seconds:.3f} s in {self._count} "
             f"passes over the data, and {total - self._pass_seconds:.3f} s in memory."
         )
+        print(f"Route: {self._estimator.route_}.")
         claim = (
             f"The loss is proved to be at most 1 + {gap:.1e} times the least possible."
         )

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._fit.linear_models import fit_all_columns
 from .._proof.regression import Regression
 from .._refine.plan import Plan
-from .._routes.model import make_model
-from .._routes.sampled.route import fit_all_columns
 from .._rows.block import Block
 from .._rows.frame import Frame
 from .._rows.matrix import Array
@@ -65,9 +64,9 @@ def _refit(
     regression: Regression, spanning: Block, fit: Fitted, draw: Draw, plan: Plan
 ) -> Array:
     """Fit one draw by itself. Its step is the one that gives the same fitted values."""
-    rows = replace(regression.rows, frame=Frame(intercept=plan.fit_intercept))
+    rows = replace(regression.rows, frame=Frame(intercept=plan.objective.fit_intercept))
     data = standardise(with_weights(rows, regression.rows.frame, draw.weight))
-    coef = make_model(fit_all_columns(data, plan), plan).results[0].coef
+    coef = fit_all_columns(data, plan)[1].results[0].coef
     moves = replace(fit, coef=coef).values(spanning) - fit.values(spanning)
     design, weight = regression.design(spanning)[0], np.ones(len(spanning))
     return design.factor(weight).solve(design.transposed_dot(moves))

@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from .._fit.linear_models import fit_all_columns
+from .._fit.model import Model
 from .._objective.loss import Loss
-from .._refine.plan import Plan
-from .._routes.model import Fit, Model, make_model
-from .._routes.sampled.route import fit_all_columns
+from .._refine.outcome import Fit
+from .._refine.plan import Plan, standardised
 from .._rows import limits
 from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
-from .._rows.overview import Overview, standardise
+from .._rows.overview import Overview
 from .._rows.passes import Pass, fuse
 from .._rows.rows import Rows, own_threads_only
 from . import density, sandwich
@@ -69,20 +70,18 @@ class Inference:
 @np.errstate(all="ignore")
 def infer(rows: Rows, plan: Plan, request: Request) -> Inference:
     """`plan` must ask for exact fits of one target, without a penalty."""
-    data = standardise(rows.reframe(intercept=plan.fit_intercept))
-    exact = fit_all_columns(data, plan)
-    if not exact.rank:
+    data = standardised(rows, plan)
+    exact, model = fit_all_columns(data, plan)
+    if not model.rank:
         raise ValueError("Every column of X is zero, so there is nothing to summarise.")
     with own_threads_only(rows, exact.tasks[0].regression.rows.dense_width):
-        return _describe(data, exact, plan, request)
+        return _describe(data, exact, model, plan, request)
 
 
-def _describe(data: Overview, exact: Fit, plan: Plan, request: Request) -> Inference:
-    regression, model, units = (
-        exact.tasks[0].regression,
-        make_model(exact, plan),
-        request.units,
-    )
+def _describe(
+    data: Overview, exact: Fit, model: Model, plan: Plan, request: Request
+) -> Inference:
+    regression, units = exact.tasks[0].regression, request.units
     rows, reporting = regression.rows, Reporting.of(regression)
     if not (count := len(plan.losses) * len(reporting.working)):
         raise ValueError("X has only fixed effects, and no other coefficient to report.")
@@ -93,12 +92,12 @@ def _describe(data: Overview, exact: Fit, plan: Plan, request: Request) -> Infer
     fits = _fitted(exact, plan.losses, coefs)
     some = collect_residuals(rows, fits, units)
     n_obs, n_clusters = some.residuals[0].n_obs, _count_clusters(rows, units)
-    if n_obs <= exact.rank:
+    if n_obs <= model.rank:
         raise ValueError(
-            f"There are {n_obs:g} observations for {exact.rank} coefficients, so the "
+            f"There are {n_obs:g} observations for {model.rank} coefficients, so the "
             "residuals say nothing about the noise."
         )
-    densities = _densities(data, plan, request.method, fits, some.residuals, exact.rank)
+    densities = _densities(data, plan, request.method, fits, some.residuals, model.rank)
     jobs = [
         sandwich.hessian_pass(*pair, rows) for pair in zip(fits, densities, strict=True)
     ]
@@ -125,16 +124,14 @@ def _describe(data: Overview, exact: Fit, plan: Plan, request: Request) -> Infer
     if request.method != "bootstrap":
         lacking = np.array([_lacks_density(bread, reporting) for bread in breads])
         std_error[lacking & reporting.is_determined] = np.inf
-    freedom = n_obs - exact.rank if n_clusters is None else n_clusters - 1
+    freedom = n_obs - model.rank if n_clusters is None else n_clusters - 1
     reach = statistic = None
     if request.interval == "score":
         critical = stats.t.ppf((1 + request.level) / 2, freedom)
         each = zip(fits, breads, reporting.std_errors(covariance), strict=True)
         found = [_score(rows, reporting, critical, *own) for own in each]
         reach, statistic = (np.array(part) for part in zip(*found, strict=True))
-    losses = np.array(
-        [task.incumbent.objective for task in exact.tasks if task.incumbent]
-    )
+    losses = np.array([task.claim.incumbent.objective for task in exact.tasks])
     return Inference(
         model,
         coefs,
@@ -154,7 +151,7 @@ def _describe(data: Overview, exact: Fit, plan: Plan, request: Request) -> Infer
 
 def _fitted(fit: Fit, losses: Sequence[Loss], coefs: Array) -> list[Fitted]:
     scale = fit.tasks[0].regression.rows.frame.y_units(0)[1]
-    terms = np.abs(coefs) @ fit.tasks[0].column_size / scale
+    terms = np.abs(coefs) @ fit.tasks[0].regression.column_size / scale
     rounding = _LEAST_RESIDUAL + _ROUNDINGS * MACHINE_EPS * terms
     return [Fitted(*each) for each in zip(losses, coefs, rounding, strict=True)]
 
@@ -193,11 +190,10 @@ def _densities(
         for side in (-1, 1)
     ]
     losses = tuple(map(Loss.pinball, np.clip(levels, _EDGE, 1 - _EDGE)))
-    plan = replace(plan, losses=losses, start=None)
-    found = fit_all_columns(data, plan)
-    beside = _fitted(
-        found, losses, np.array([r.coef for r in make_model(found, plan).results])
+    found, model = fit_all_columns(
+        data, replace(plan.with_objective(losses=losses), start=None)
     )
+    beside = _fitted(found, losses, np.array([r.coef for r in model.results]))
     return list(map(density.difference_density, beside[::2], beside[1::2]))
 
 

@@ -47,7 +47,7 @@ def lower_bound(
 
     # The pass counted the held rows' terms, but with their slopes in place of `dual`.
     is_larger = np.abs(dual) > 2 * np.abs(held.loss.slope(residual))
-    is_larger[len(dual) - held.n_penalty_rows :] = True
+    is_larger[len(dual) - held.n_term_rows :] = True
     squares = sums.pull_squares
     if is_larger.any():
         squares = squares + design.column_squares((weight * dual * is_larger) ** 2)

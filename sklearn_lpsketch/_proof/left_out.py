@@ -3,7 +3,8 @@
 With g = X.T @ (w * u) for the duals u, a left-out column j adds
 ``strength[j] * abs(coef[j]) - g[j] * coef[j]`` to the bound, which is harmless if
 ``abs(g[j]) <= strength[j]``. The optimum's penalty is at most the objective, so together
-they cost at most ``objective * max(abs(g) / strength - 1)``.
+they cost at most ``objective * max(abs(g) / strength - 1)``. That is for a bound taken at
+coefficients that are zero in those columns.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 
 from .._kernels import kernels
 from .._objective.loss import Loss
+from .._objective.terms import Term
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .bound import PULL_ROUNDING
@@ -20,14 +22,17 @@ from .evaluation import Sums
 
 @dataclass(frozen=True)
 class LeftOut:
-    """Columns of X, each with the positive strength of its ℓ1 penalty."""
+    """Coefficients, each with the positive strength of its ℓ1 penalty."""
 
     columns: Array
     strength: Array
 
-    def value(self, slopes: Array) -> float:
-        sizes = np.abs(slopes[self.columns])
-        return float(sizes[sizes != 0] @ self.strength[sizes != 0])
+    @classmethod
+    def among(cls, is_out: Array, term: Term, total_weight: float) -> "LeftOut | None":
+        """Return a mask's columns, unless there are none or one has no such penalty."""
+        columns = is_out.nonzero()[0]
+        strength = term.lasso_strength()[columns] * total_weight
+        return cls(columns, strength) if len(columns) and strength.all() else None
 
     def cost(self, pull: Array, norms: Array, change: float) -> float:
         """Return the share of the objective by which these columns lower a bound.
@@ -39,11 +44,14 @@ class LeftOut:
 
 
 def column_pulls(sums: Sums, held: Block, dual: Array, loss: Loss) -> tuple[Array, Array]:
-    """Return g for each column x of X, and at least the 2-norm of its ``w * x``.
+    """Return g for each coefficient's column x, and at least the 2-norm of its ``w * x``.
 
     `dual` belongs to the `held` rows, and is clipped as the bound clips it.
     """
     terms = held.weigh(loss.feasible(dual, 1.0))
-    pull = sums.stored_pull[1:][: held.stored_X.shape[1]]
-    norms = np.sqrt(sums.stored_squares[1:][: len(pull)]) / loss.least_side
-    return pull + kernels.multiply_transposed([held.stored_X], terms), norms
+    first, end = int(not held.frame.intercept), 1 + held.stored_X.shape[1]
+    own = np.concatenate(
+        [[terms.sum()], kernels.multiply_transposed([held.stored_X], terms)]
+    )
+    norms = np.sqrt(sums.stored_squares[first:end]) / loss.least_side
+    return sums.stored_pull[first:end] + own[first:], norms

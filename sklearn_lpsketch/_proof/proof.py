@@ -1,23 +1,30 @@
 """The only source of results: it evaluates coefficients, and bounds them from below."""
 
 from dataclasses import dataclass, replace
+from itertools import product
+from weakref import WeakSet
 
 import numpy as np
 
 from .._objective.loss import Loss
+from .._objective.objective import Objective
 from .._rows.block import join
 from .._rows.matrix import Array
+from .._rows.overview import Overview
 from .._rows.passes import Search
 from .._solvers.problem import Problem
 from .bound import lower_bound
-from .evaluation import NO_DUALS, Duals, Sums, evaluation_pass
+from .evaluation import Duals, Sums, evaluation_pass
 from .left_out import column_pulls
 from .regression import Regression
+from .statement import Statement
 
 # The gap that `eps=0` promises.
 EXACT_GAP = 1e-9
 # A fit is perfect if its mean residual is below this share of the spread of y.
 _PERFECT = 2e-9
+# An objective may be too low by this share of itself, through rounding.
+_OBJECTIVE_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,7 @@ class Evaluation:
     objective: float
     sums: Sums
     duals: Duals
+    regression: Regression
 
 
 @dataclass(frozen=True)
@@ -38,20 +46,69 @@ class Result:
     objective: float
     lower_bound: float
     gap: float
+    is_contradicted: bool = False  # whether a bound was found to be above an objective
 
 
 class Proof:
-    """What is known for certain about one target and loss."""
+    """Built once from the caller's request. Every route that is tried adds to it."""
 
     def __init__(
-        self, regression: Regression, loss: Loss, target: int, eps: float
+        self,
+        data: Overview,
+        objective: Objective,
+        eps: float,
+        is_restricted: bool = False,
     ) -> None:
-        self.regression, self.loss, self.target = regression, loss, target
-        self.eps = max(eps, EXACT_GAP)
-        self._bound = 0.0  # for the directions that the basis spans
+        self.statement = Statement(data, objective, is_restricted)
+        pairs = product(range(data.rows.storage.n_targets), objective.losses)
+        self.claims = tuple(
+            Claim(self.statement, loss, target, eps) for target, loss in pairs
+        )
 
-    def evaluate(self, coef: Array, duals: Duals = NO_DUALS) -> Search[Evaluation]:
+    @property
+    def data(self) -> Overview:
+        return self.statement.data
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every incumbent is proved to be the optimum."""
+        return all(claim.gap() <= EXACT_GAP for claim in self.claims)
+
+    def coefficients(self) -> Array:
+        """Return each incumbent's as a row."""
+        return np.array([claim.incumbent.coef for claim in self.claims])
+
+
+class Claim:
+    """What is known for certain about one target and loss.
+
+    The *incumbent* is the evaluation that will be the result.
+    """
+
+    def __init__(self, statement: Statement, loss: Loss, target: int, eps: float) -> None:
+        self._statement, self.loss, self.target = statement, loss, target
+        self.eps = max(eps, EXACT_GAP)
+        self._unit = statement.data.rows.frame.y_units(target)[1]
+        self._evaluations: WeakSet[Evaluation] = WeakSet()
+        self._incumbent: Evaluation | None = None
+        self._bound = 0.0
+        self._ceiling = np.inf  # the least objective yet seen, plus its rounding
+
+    @property
+    def has_incumbent(self) -> bool:
+        return self._incumbent is not None
+
+    @property
+    def incumbent(self) -> Evaluation:
+        assert self._incumbent is not None
+        return self._incumbent
+
+    def evaluate(
+        self, regression: Regression, coef: Array, duals: Duals
+    ) -> Search[Evaluation]:
         """Make a pass that finds the objective of `coef`, and sums the `duals`."""
+        if regression.statement is not self._statement:
+            raise ValueError("These coordinates belong to another proof.")
         coef = np.array(coef, dtype=np.float64)
         coef.flags.writeable = False
         held = np.sort(duals.held).astype(np.int64)
@@ -59,70 +116,93 @@ class Proof:
         is_new[1:] &= held[1:] != held[:-1]
         duals = replace(duals, held=held[is_new])
         sums = yield evaluation_pass(
-            self.loss, self.target, coef, duals, self.regression.collinear
+            self.loss, self.target, coef, duals, regression.collinear
         )
         sums = sums._replace(held=(join(sums.held),))  # frees the pieces
-        objective, penalty = sums.loss, self.regression.penalty
-        if penalty is not None:
-            objective += penalty.value(self._standardised(coef), self.loss.p)
-        if (left_out := self.regression.left_out) is not None:
-            first = int(self.regression.rows.frame.intercept)
-            objective += left_out.value(self._standardised(coef)[first:])
+        objective = sums.loss
+        if term := self._statement.term:
+            objective += term.value(coef / self._unit, regression.data.total_weight)
         if not (np.isfinite(objective) and np.isfinite(coef).all()):
             objective = np.inf
-        return Evaluation(coef, objective, sums, duals)
+        evaluation = Evaluation(coef, objective, sums, duals, regression)
+        self._evaluations.add(evaluation)
+        self._ceiling = min(
+            self._ceiling, objective * (1 + _OBJECTIVE_ROUNDING) + sums.rounding
+        )
+        # Beside gross outliers the objectives may be equal; then the later fit is better.
+        if not self._incumbent or objective <= self._incumbent.objective * (1 + 1e-14):
+            self.adopt(evaluation)
+        return evaluation
+
+    def adopt(self, evaluation: Evaluation | None) -> None:
+        """Make this the incumbent, whether or not it is the best. None starts afresh."""
+        self._incumbent = evaluation and self._own(evaluation)
 
     def certify(self, evaluation: Evaluation, held_duals: Array) -> None:
         """Raise the bound if these duals allow.
 
-        They belong to the held rows in the order of their index, and then to the
-        penalty's rows.
+        They belong to the held rows in the order of their index, and then to the term's.
         """
-        regression, sums = self.regression, evaluation.sums
-        block, n_penalty_rows = join(sums.held), regression.n_penalty_rows
-        if len(held_duals) != len(block) + n_penalty_rows:
+        regression, sums = self._own(evaluation).regression, evaluation.sums
+        block, n_term_rows, left_out = (
+            join(sums.held),
+            regression.n_term_rows,
+            regression.left_out,
+        )
+        if len(held_duals) != len(block) + n_term_rows or not regression.is_complete:
+            return
+        if left_out is not None and evaluation.coef[left_out.columns].any():
             return
         design, weight = regression.design(block)
-        penalised = regression.penalty_residual(self._standardised(evaluation.coef))
-        residual = np.concatenate([*sums.held_residual, penalised])
-        loss = self.loss.symmetric_after(len(block), n_penalty_rows)
-        held = Problem(design, residual, weight, loss, sums.pull, None, n_penalty_rows)
+        of_term = regression.term_residual(evaluation.coef / self._unit)
+        residual = np.concatenate([*sums.held_residual, of_term])
+        loss = self.loss.symmetric_after(len(block), n_term_rows)
+        held = Problem(design, residual, weight, loss, sums.pull, None, n_term_rows)
         objective = evaluation.objective
         bound, change = lower_bound(
             held, self.loss, sums, held_duals, objective, self.eps
         )
-        if regression.left_out is not None:
+        if left_out is not None:
             pull, norms = column_pulls(sums, block, held_duals[: len(block)], self.loss)
-            bound -= objective * regression.left_out.cost(pull, norms, change)
+            bound -= objective * left_out.cost(pull, norms, change)
         if self._bound < bound < np.inf:
             self._bound = bound
 
-    def gap(self, evaluation: Evaluation) -> float:
-        """Return the relative gap among the directions that the basis spans."""
-        return self._gap(evaluation, self._bound)
+    def gap(self, evaluation: Evaluation | None = None) -> float:
+        """Return ``objective / bound - 1``, by default for the incumbent.
 
-    def result(self, evaluation: Evaluation, is_certified: bool = True) -> Result:
-        """Return the evaluated coefficients with all that is proved about them."""
-        frame = self.regression.rows.frame
-        unit = frame.y_units(self.target)[1] * frame.weight_scale ** (1 / self.loss.p)
-        objective = unit * self.loss.norm(evaluation.objective)
+        It is 0 for a perfect fit that would fail by it, unless a term adds to the loss.
+        """
+        if not (evaluation := evaluation or self._incumbent):
+            return np.inf
+        data, loss = self._statement.data, self.loss
+        upper, lower = loss.norm(evaluation.objective), loss.norm(self._valid_bound)
+        gap = max(upper / lower - 1, 0.0) if lower > 0 else np.inf
+        negligible = _PERFECT * data.spread[self.target] * loss.least_side
+        negligible *= data.total_weight ** (1 / loss.p)
+        is_perfect = evaluation.objective == evaluation.sums.loss and upper <= negligible
+        return 0.0 if is_perfect and gap > self.eps else gap
+
+    def result(self, is_certified: bool) -> Result:
+        """Return the incumbent with all that is proved about it."""
+        best, frame = self.incumbent, self._statement.data.rows.frame
+        unit = self._unit * frame.weight_scale ** (1 / self.loss.p)
+        objective = unit * self.loss.norm(best.objective)
         if not np.isfinite(objective):
             raise ValueError("The fit is too large for float64. Rescale X or y.")
         if not is_certified:
-            return Result(evaluation.coef, objective, np.nan, np.nan)
-        bound = self._bound if self.regression.spans_every_direction else 0.0
-        least = min(unit * self.loss.norm(bound), objective)
-        return Result(evaluation.coef, objective, least, self._gap(evaluation, bound))
+            return Result(best.coef, objective, np.nan, np.nan)
+        least = min(unit * self.loss.norm(self._valid_bound), objective)
+        return Result(
+            best.coef, objective, least, self.gap(), self._bound > self._ceiling
+        )
 
-    def _gap(self, evaluation: Evaluation, bound: float) -> float:
-        """Return ``objective / bound - 1``, or 0 for a perfect fit that it would fail."""
-        upper, lower = self.loss.norm(evaluation.objective), self.loss.norm(bound)
-        gap = max(upper / lower - 1, 0.0) if lower > 0 else np.inf
-        data, loss = self.regression.data, self.loss
-        negligible = _PERFECT * data.spread[self.target] * loss.least_side
-        negligible *= data.total_weight ** (1 / loss.p)
-        is_perfect = loss.norm(evaluation.sums.loss) <= negligible >= upper - lower
-        return 0.0 if is_perfect and gap > self.eps else gap
+    @property
+    def _valid_bound(self) -> float:
+        """A bound above some fit's objective is false, and then none is trusted."""
+        return 0.0 if self._bound > self._ceiling else self._bound
 
-    def _standardised(self, coef: Array) -> Array:
-        return coef / self.regression.rows.frame.y_units(self.target)[1]
+    def _own(self, evaluation: Evaluation) -> Evaluation:
+        if evaluation not in self._evaluations:
+            raise ValueError("This evaluation was not made by this proof.")
+        return evaluation

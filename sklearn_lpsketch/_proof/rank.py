@@ -9,8 +9,9 @@ That is about what rounding a's entries, and the sum, can add to an exact zero. 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,13 +42,36 @@ class NullSpace:
 
     dropped: Array
     vectors: Matrix  # CSC
+    # The rows on which it was checked. Only this module sets it; `replace` forgets it.
+    _checked_on: Any = field(default=None, init=False, repr=False)
 
     @classmethod
     def empty(cls, width: int) -> "NullSpace":
         return cls(NO_ROWS, np.zeros((width, 0)))
 
     def take(self, which: Array) -> "NullSpace":
-        return NullSpace(self.dropped[which], self.vectors[:, which])
+        """Return the directions with these increasing numbers."""
+        if not len(which := np.unique(which)):
+            return NullSpace.empty(self.vectors.shape[0])
+        part = NullSpace(self.dropped[which], self.vectors[:, which])
+        return part._sealed(self._checked_on)
+
+    def holds_for(self, rows: Rows) -> bool:
+        """Return whether the directions are null. Unless known, that takes a pass."""
+        if not len(self.dropped) or self._checked_on is rows.storage:
+            return True
+        return self._is_well_formed() and not len(_counterexamples(rows, self.vectors))
+
+    def _is_well_formed(self) -> bool:
+        vectors, count = self.vectors, len(self.dropped)
+        if vectors.shape[1] != count or not np.isfinite(vectors.data).all():
+            return False
+        return not (sp.triu(vectors[self.dropped]) != sp.eye_array(count)).nnz
+
+    def _sealed(self, storage: Any) -> "NullSpace":
+        self.dropped.flags.writeable = self.vectors.data.flags.writeable = False
+        object.__setattr__(self, "_checked_on", storage)
+        return self
 
 
 def find_null_space(
@@ -66,12 +90,13 @@ def find_null_space(
             return NullSpace.empty(rows.width), known
         vectors = sp.csc_array(vectors, copy=True)
         vectors.eliminate_zeros()
-        is_echelon = not (sp.triu(vectors[dropped]) != sp.eye_array(len(dropped))).nnz
-        if not (is_echelon and np.isfinite(vectors.data).all()):
+        vectors.sum_duplicates()
+        null = NullSpace(np.array(dropped), vectors)
+        if not null._is_well_formed():
             continue
         found = _counterexamples(rows, vectors)
         if not len(found):
-            return NullSpace(np.array(dropped), vectors), known
+            return null._sealed(rows.storage), known
         known = join([known, found])
         known = known.take(np.unique(known.index, return_index=True)[1])
     return NullSpace.empty(rows.width), known
@@ -79,8 +104,10 @@ def find_null_space(
 
 def as_empty_columns(rows: Rows, columns: Array) -> NullSpace | None:
     """Return these columns' directions, if no row of positive weight has any of them."""
-    vectors = sp.eye_array(rows.width, format="csc")[:, columns]
-    return None if len(_counterexamples(rows, vectors)) else NullSpace(columns, vectors)
+    null = NullSpace(
+        np.array(columns), sp.eye_array(rows.width, format="csc")[:, columns]
+    )
+    return null._sealed(rows.storage) if null.holds_for(rows) else None
 
 
 def _counterexamples(rows: Rows, vectors: Matrix) -> Block:

@@ -9,24 +9,21 @@ from functools import partial
 
 import numpy as np
 
+from .._rows.block import Block
 from .._rows.matrix import Array
-from .._solvers.problem import Problem, Solution
+from .._solvers.problem import Solution
 from .null_moves import apply_moves, shortest, worthwhile_moves
 from .task import Task
 from .working_set import WorkingSet
 
 # A slope whose term is below this share of y's scale is what refinement left of a zero.
-NEGLIGIBLE_TERM = 1e-18
+_NEGLIGIBLE_TERM = 1e-18
 # A penalty's row that the solver put on the fit, and is this close to it, is a zero.
 _ZERO_SLOPE = 1e-9
 
 
 def make_candidate(
-    task: Task,
-    rows: WorkingSet,
-    problem: Problem,
-    coef: Array,
-    vertex: Solution | None = None,
+    task: Task, rows: WorkingSet, coef: Array, vertex: Solution | None = None
 ) -> Array:
     """Return the caller's coefficients for the working coefficients `coef`.
 
@@ -39,7 +36,9 @@ def make_candidate(
     expand: Callable[[Array], Array] = regression.basis.expand
     if has_null_space:
         weight = (rows.weight * rows.inverse_probability)[:n_data]
-        mean_residual = weight @ np.abs(problem.residual(coef)[:n_data]) / weight.sum()
+        mean_residual = (
+            weight @ np.abs(task.problem(rows).residual(coef)[:n_data]) / weight.sum()
+        )
         if not regression.is_free.all():
             expand = partial(
                 _expand, task, worthwhile_moves(task, expand(coef), mean_residual)
@@ -47,16 +46,18 @@ def make_candidate(
     full = expand(coef)
     full[0] += centre / scale
     if vertex is not None:
-        full = _pass_through_rows(task, rows, full, vertex, expand)
+        full = _at_vertex(task, rows, full, vertex, expand)
     if regression.is_free.any():
         full = shortest(task, full, mean_residual)
     if regression.basis.mixed.size and frame.intercept and n_data:
         # Rounding large slopes that cancel shifts every fitted value nearly alike.
-        which, wanted = np.arange(n_data), problem.residual(coef)[:n_data]
+        which, wanted = np.arange(n_data), task.problem(rows).residual(coef)[:n_data]
         if vertex is not None and vertex.is_on_fit[:n_data].any():
             which = np.flatnonzero(vertex.is_on_fit[:n_data])
             wanted = np.zeros(len(which))
-        full[0] += np.median(_accurate_residuals(task, rows, which)(full) - wanted)
+        full[0] += np.median(
+            _accurate_residuals(task, rows.block.take(which), full) - wanted
+        )
     return scale * full
 
 
@@ -64,41 +65,54 @@ def _expand(task: Task, is_made: Array, coef: Array) -> Array:
     return apply_moves(task, task.regression.basis.expand(coef), is_made)
 
 
-def _accurate_residuals(
-    task: Task, rows: WorkingSet, which: Array
-) -> Callable[[Array], Array]:
-    """Return a function for some stored rows' residuals, in twice the precision."""
-    split = which.searchsorted(len(rows.block))
-    block, penalised = rows.block.take(which[:split]), which[split:] - len(rows.block)
+def _accurate_residuals(task: Task, block: Block, full: Array) -> Array:
     y = block.stored_y[:, task.target] / block.frame.y_units(task.target)[1]
-
-    def residuals(full: Array) -> Array:
-        own = block.accurate_dot(-full[:, None], y)[:, 0]
-        return np.concatenate([own, task.regression.penalty_residual(full)[penalised]])
-
-    return residuals
+    return block.accurate_dot(-full[:, None], y)[:, 0]
 
 
-def _pass_through_rows(
+def polish(
+    task: Task, on_fit: Block, full: Array, correct: Callable[[Array, Array], Array]
+) -> Array:
+    """Make a vertex pass through the stored rows `on_fit` to the last digit.
+
+    That is iterative refinement. Given coefficients and those rows' residuals, `correct`
+    returns the step that removes the residuals.
+    """
+    for _ in range(2):
+        step = correct(full, _accurate_residuals(task, on_fit, full))
+        if np.isfinite(step).all():
+            full = full + step
+    return np.where(
+        np.abs(full) * task.regression.column_size < _NEGLIGIBLE_TERM, 0.0, full
+    )
+
+
+def _at_vertex(
     task: Task,
     rows: WorkingSet,
     full: Array,
     vertex: Solution,
     expand: Callable[[Array], Array],
 ) -> Array:
-    """Refine against the stored rows on the fit, with the solver's last factor."""
-    on_fit, penalty = np.flatnonzero(vertex.is_on_fit), task.regression.penalty
+    """Polish with the solver's last factor, and zero the slopes that it put at zero."""
+    regression, n_data = task.regression, len(rows.block)
+    on_fit, is_term_on_fit = np.flatnonzero(vertex.is_on_fit), vertex.is_on_fit[n_data:]
     if not len(on_fit):
         return full
     design, weight = rows.design.take(on_fit), vertex.hessian_weight[on_fit]
-    residuals = _accurate_residuals(task, rows, on_fit)
-    for _ in range(2):
-        step = vertex.factor.solve(design.transposed_dot(weight * residuals(full)))
-        if np.isfinite(step).all():
-            full = full + expand(step)
-    is_zero = np.abs(full) * task.column_size < NEGLIGIBLE_TERM
-    if penalty is not None:
-        size = np.maximum(penalty.entry, task.column_size[penalty.columns])
-        is_near = np.abs(full[penalty.columns]) * size < _ZERO_SLOPE
-        is_zero[penalty.columns] = is_near & vertex.is_on_fit[len(rows.block) :]
-    return np.where(is_zero, 0.0, full)
+
+    def correct(full: Array, residual: Array) -> Array:
+        residual = np.concatenate(
+            [residual, regression.term_residual(full)[is_term_on_fit]]
+        )
+        return expand(vertex.factor.solve(design.transposed_dot(weight * residual)))
+
+    full = polish(task, rows.block.take(on_fit[on_fit < n_data]), full, correct)
+    if regression.term_rows:
+        own, columns = regression.term_rows.term.single_entries()
+        terms = np.abs(full[columns]) * regression.column_size[columns]
+        is_near = (
+            np.maximum(np.abs(regression.term_residual(full)[own]), terms) < _ZERO_SLOPE
+        )
+        full[columns[is_near & is_term_on_fit[own]]] = 0.0
+    return full

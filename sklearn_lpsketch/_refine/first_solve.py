@@ -1,46 +1,20 @@
-"""One task for each target and loss, and their solutions on a shared sample."""
+"""Solve every task on a shared sample, from a warm start if there is one."""
 
 from collections.abc import Sequence
-from functools import partial
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._proof.evaluation import NO_DUALS
-from .._proof.proof import Proof
-from .._proof.regression import Regression
 from .._rows.matrix import Array
-from .._rows.overview import Overview
-from .._rows.passes import Search
-from .._sketch.subspace import Subspace
-from .._solvers.interior_point import Accuracy
+from .._solvers.interior_point import Accuracy, exact_accuracy
 from .._solvers.problem import Solution
 from .._solvers.solve import solve
+from .finisher import finish_solution
 from .plan import Plan
+from .refinement import DITHER, rough_accuracy
 from .task import Task
 from .working_set import WorkingSet
-
-
-def set_up(
-    data: Overview, subspace: Subspace, plan: Plan
-) -> tuple[Regression, list[Task]]:
-    """Return the standardised problem and its tasks, ordered by target."""
-    regression = Regression(data, subspace.basis, subspace.null, subspace.penalty)
-    rows = regression.rows
-    pairs = product(range(rows.storage.n_targets), plan.losses)
-    return regression, [
-        Task(
-            Proof(regression, loss, target, plan.eps),
-            0.0 if plan.needs_optimum else plan.eps,
-            subspace.column_size,
-            plan.max_passes,
-            plan.sampling.seed_for("refinement"),
-            partial(rows.observer.gap_changed, number),
-            plan.passes_made,
-        )
-        for number, (target, loss) in enumerate(pairs)
-    ]
 
 
 def warm_starts(tasks: Sequence[Task], plan: Plan) -> list[Any]:
@@ -51,7 +25,7 @@ def warm_starts(tasks: Sequence[Task], plan: Plan) -> list[Any]:
     return [] if any(start is None for start in starts) else starts
 
 
-def solve_tasks(
+def _solve_tasks(
     tasks: Sequence[Task], rows: WorkingSet, accuracy: Accuracy, plan: Plan
 ) -> list[Solution]:
     """Solve each task on a sample, every quantile starting from its inner neighbour."""
@@ -79,18 +53,6 @@ def solve_tasks(
     return [solutions[number] for number in range(len(tasks))]
 
 
-def fit_nothing(data: Overview, subspace: Subspace, plan: Plan) -> list[Task]:
-    """Return the tasks of a matrix of zeros, for which every fit is optimal."""
-
-    def fit(task: Task) -> Search[None]:
-        evaluation = yield from task.evaluate(np.zeros(subspace.basis.width), NO_DUALS)
-        task.proof.certify(evaluation, np.zeros(0))
-
-    regression, tasks = set_up(data, subspace, plan)
-    regression.rows.run_together([fit(task) for task in tasks])
-    return tasks
-
-
 def working_coef(task: Task, coef: Array) -> Array | None:
     """Return the caller's coefficients in working coordinates, if those only rescale."""
     basis, frame = task.regression.basis, task.regression.rows.frame
@@ -99,3 +61,21 @@ def working_coef(task: Task, coef: Array) -> Array | None:
     centre, scale = frame.y_units(task.target)
     coef = np.concatenate([[coef[0] - centre], coef[1:]]) / scale / basis.scale
     return coef if np.isfinite(coef).all() else None
+
+
+def solve_exactly(tasks: Sequence[Task], rows: WorkingSet, plan: Plan) -> None:
+    """Finish on these rows alone. A certificate needs them to be all the rows."""
+    pairs = zip(
+        tasks, _solve_tasks(tasks, rows, exact_accuracy(plan.p), plan), strict=True
+    )
+    rows.regression.rows.run_together(
+        [finish_solution(task, rows, solution, plan.certify) for task, solution in pairs]
+    )
+
+
+def solve_roughly(tasks: Sequence[Task], rows: WorkingSet, plan: Plan) -> list[Solution]:
+    """Return starts for refinement, as accurate as the sample's own error deserves."""
+    for task in tasks:
+        task.dither = DITHER
+    rows_per_column = len(rows) / rows.design.width * plan.objective.least_side
+    return _solve_tasks(tasks, rows, rough_accuracy(plan.p, rows_per_column), plan)

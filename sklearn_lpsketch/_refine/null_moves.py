@@ -21,7 +21,9 @@ _CHEAP_SVD = 1e8
 
 
 def _terms(task: Task, along: Array) -> Array:
-    return np.abs(along) * (task.column_size @ abs(task.regression.null.vectors))
+    return np.abs(along) * (
+        task.regression.column_size @ abs(task.regression.null.vectors)
+    )
 
 
 def _limit(mean_residual: float) -> float:
@@ -59,15 +61,15 @@ def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
 
     Large ones stay only if they save more penalty than their rounding may cost.
     """
-    regression, p = task.regression, task.loss.p
-    assert regression.penalty is not None
+    regression = task.regression
+    assert regression.term_rows is not None
+    term, total_weight = regression.term_rows.term, regression.data.total_weight
     terms = _terms(task, reduced[regression.null.dropped])
     is_small, every = terms <= _limit(mean_residual), np.ones(len(terms), bool)
     few, all_ = (
-        regression.penalty.value(apply_moves(task, reduced, m), p)
-        for m in (is_small, every)
+        term.value(apply_moves(task, reduced, m), total_weight) for m in (is_small, every)
     )
-    rounding = MACHINE_EPS * terms.max() * regression.data.total_weight**0.5
+    rounding = MACHINE_EPS * terms.max() * total_weight**0.5
     return every if few - all_ > rounding else is_small
 
 

@@ -1,48 +1,45 @@
-"""What the caller asks for."""
+"""What the caller asks for: an objective, and how to go about it."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Any
 
 from .._objective.loss import Loss
+from .._objective.objective import Objective
+from .._proof.proof import Proof
 from .._rows.matrix import Array
+from .._rows.overview import Overview, standardise
+from .._rows.rows import Rows
 from .._sketch.settings import Penalised, Sampling
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Every target is fitted with every loss; the losses share one p."""
-
-    losses: tuple[Loss, ...]
+    objective: Objective
     eps: float
-    alpha: Array | float  # one number, or one for each column
-    fit_intercept: bool
     certify: bool
     sample_size: int | None
     max_passes: int
     sampling: Sampling
     needs_rank: bool = True  # a penalised fit can do without it
-    passes_made: int = 0  # by a route that was given up
+    passes_made: int = 0  # by a route that gave up
     # Coefficients to start from: a row for each task, with any intercept first.
     start: Array | None = None
 
     @property
     def p(self) -> float:
-        return self.losses[0].p
+        return self.objective.p
 
     @property
-    def is_penalised(self) -> bool:
-        return bool(np.count_nonzero(self.alpha))
+    def losses(self) -> tuple[Loss, ...]:
+        return self.objective.losses
 
-    @property
-    def penalised(self) -> Penalised:
-        return Penalised(self.alpha, self.needs_rank)
+    def penalised(self, proof: Proof) -> Penalised:
+        return Penalised(proof.statement.term, self.needs_rank)
 
-    @property
-    def least_side(self) -> float:
-        return min(loss.least_side for loss in self.losses)
+    def with_objective(self, **changes: Any) -> "Plan":
+        return replace(self, objective=replace(self.objective, **changes))
 
-    @property
-    def needs_optimum(self) -> bool:
-        """Whether to ignore eps: it saves nothing for p = 2, and a lasso needs zeros."""
-        return self.p == 2 or (self.p == 1 and self.is_penalised)
+
+def standardised(rows: Rows, plan: Plan) -> Overview:
+    """Return the rows in the units in which a proof wants them."""
+    return standardise(rows.reframe(intercept=plan.objective.fit_intercept))

@@ -1,20 +1,21 @@
-"""What the searches for p = 1 and for p > 1 share: their start, step and end."""
+"""What the searches for p = 1 and for p > 1 share: their start and their step."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._proof.evaluation import NO_DUALS, Duals
-from .._proof.proof import EXACT_GAP
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .._sketch.sampling import Sample
-from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
+from .._solvers.interior_point import (
+    Accuracy,
+    exact_accuracy,
+    solve_interior_point,
+)
 from .._solvers.problem import Solution
-from .._solvers.solve import solve, solve_least_squares
-from .candidate import make_candidate
+from .._solvers.solve import solve
 from .curvature import Curvature, estimate_curvature, typical_residual
-from .duals import offer_duals
+from .finisher import finish_solution
 from .local_model import LocalModel
 from .screening import screen
 from .task import Task
@@ -40,10 +41,6 @@ def rough_accuracy(p: float, rows_per_column: float) -> Accuracy:
     if p > 1:
         return Accuracy(0.05 / max(rows_per_column, 10))
     return Accuracy(1.0, undecided=max(0.4 * rows_per_column**0.5, 1.0))
-
-
-def exact_accuracy(p: float) -> Accuracy:
-    return EXACT if p == 1 else Accuracy(1e-15)
 
 
 @dataclass
@@ -117,8 +114,8 @@ def begin(
         sizes = np.abs(problem.residual(start.coef))
         distinct = sizes[sizes > 10 * ROUNDING]
         if not len(distinct):
-            yield from evaluate_only(task, rows, start)
-            if task.gap() == 0 or not task.passes_left:
+            yield from finish_solution(task, rows, start, is_whole=False)
+            if task.claim.gap() == 0 or not task.passes_left:
                 return None
     task.dither = min(DITHER, _DITHER_SHARE * typical_residual(distinct))
     seed = task.fresh_seed("curvature")
@@ -126,42 +123,3 @@ def begin(
         task.sampled_problem(rows), start.coef, start.is_on_fit, seed
     )
     return Refinement.at(task, sample, rows, start.coef, curvature, size), start
-
-
-def evaluate_only(task: Task, rows: WorkingSet, solution: Solution) -> Search[None]:
-    """Find the objective of a sample's solution, and prove nothing."""
-    vertex = solution if task.loss.p == 1 else None
-    candidate = make_candidate(task, rows, task.problem(rows), solution.coef, vertex)
-    yield from task.evaluate(candidate, NO_DUALS)
-
-
-def certify_whole(task: Task, rows: WorkingSet, solution: Solution) -> Search[None]:
-    """Prove the exact solution of a working set that has every row."""
-    vertex = solution if task.loss.p == 1 else None
-    candidate = make_candidate(task, rows, task.problem(rows), solution.coef, vertex)
-    evaluation = yield from task.evaluate(candidate, Duals(rows.block.index))
-    offer_duals(task, evaluation, rows, solution.dual, wanted=EXACT_GAP / 10)
-
-
-def certify_iterate(task: Task, rows: WorkingSet, coef: Array) -> Search[None]:
-    """Evaluate any coefficients, and prove what the working set can about them."""
-    candidate = make_candidate(task, rows, task.problem(rows), coef)
-    evaluation = yield from task.evaluate(candidate, Duals(rows.block.index, coef))
-    if task.gap() > 0:
-        solution = solve_relaxation(task, rows, evaluation.sums.pull, coef)
-        if solution is not None:
-            offer_duals(task, evaluation, rows, solution.dual)
-
-
-def solve_relaxation(
-    task: Task, rows: WorkingSet, pull: Array, coef: Array, first_gap: float = 1.0
-) -> Solution | None:
-    """Solve for the rows' duals, when all other rows' duals sum to `pull`."""
-    problem = task.problem(rows, pull)
-    if task.loss.p == 2:
-        return solve_least_squares(problem, coef)
-    is_rough = task.loss.p > 1 and not task.is_exact
-    accuracy = (
-        Accuracy(min(task.eps / 10, 1e-6)) if is_rough else exact_accuracy(task.loss.p)
-    )
-    return solve_interior_point(problem, coef, accuracy, first_gap)

@@ -61,7 +61,7 @@ def solve_near(
     n_rows, width = problem.design.n_rows, problem.design.width
     count = COVERAGE * guess.n_misplaced
     coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
-    is_forced = np.arange(n_rows) >= n_rows - problem.n_penalty_rows
+    is_forced = np.arange(n_rows) >= n_rows - problem.n_term_rows
     first_gap = 1.0
     for attempt in range(_MAX_SOLVES):
         count = int(max(count, per_column * width + _LEAST))

@@ -10,7 +10,7 @@ from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Search
 from .candidate import make_candidate
-from .duals import offer_duals
+from .finisher import finish, offer_duals
 from .local_model import LocalModel
 from .refinement import ROUNDING
 from .relaxation import LEAST_PER_COLUMN, Guess, Vertex, solve_near
@@ -33,7 +33,7 @@ class Verifier:
     n_unproved: int = 0  # how often the optimum was reached, and yet not proved
     coef: Array | None = None  # the last solution that was verified
 
-    def finish(
+    def conclude(
         self, model: LocalModel, guess: Guess, bandwidth: Array, sample: WorkingSet | None
     ) -> Search[bool]:
         """Return whether the search is over.
@@ -58,8 +58,8 @@ class Verifier:
             violators, numbers, least_residual = evaluation.sums.violators.close()
             n_violators = evaluation.sums.violators.n_offered
             if not n_violators:  # this is the optimum, but for rounding
-                if task.proof.gap(evaluation) <= task.proof.eps:
-                    task.incumbent = evaluation
+                if task.claim.gap(evaluation) <= task.claim.eps:
+                    task.claim.adopt(evaluation)
                     return True
                 self.n_unproved += 1
                 return self.n_unproved > _MAX_UNPROVED
@@ -70,7 +70,7 @@ class Verifier:
             if sample and _is_close_enough(
                 task, sample, evaluation, violators, *numbers.T[1:]
             ):
-                task.incumbent = evaluation
+                task.claim.adopt(evaluation)
                 return True
             # The violators come first in the new model. Its relaxation must free them.
             model = model.including(violators, numbers[:, 2])
@@ -89,30 +89,28 @@ class Verifier:
         tolerance: float,
     ) -> Search[Evaluation]:
         """Have the proof evaluate a vertex. It holds the rows whose duals changed."""
-        task, candidate = self.task, _candidate(self.task, model, vertex)
+        task, solution = self.task, vertex.solution
+        candidate = make_candidate(
+            task, model.rows.take(vertex.rows), solution.coef, solution
+        )
         is_held = vertex.dual != model.slope
         is_held[vertex.rows] = True
         if self.n_unproved or not self.is_uniform:  # the free rows may lack a direction
             is_held |= model.rows.is_certain | (self.n_unproved > 0)
         index = model.rows.block.index[is_held[: len(model.rows.block)]]
         duals = Duals(index, model.coef, max_violators=limit, tolerance=tolerance)
-        evaluation = yield from task.evaluate(candidate, duals)
+        evaluation = yield from finish(task, candidate, duals)
         held = model.rows.take(np.flatnonzero(is_held))
-        is_optimal = not evaluation.sums.violators.n_offered
-        offer_duals(task, evaluation, held, vertex.dual[is_held], retry=is_optimal)
+        aim = np.inf if evaluation.sums.violators.n_offered else task.sufficient_gap
+        offer_duals(task, evaluation, held, vertex.dual[is_held], aim)
         return evaluation
-
-
-def _candidate(task: Task, model: LocalModel, vertex: Vertex) -> Array:
-    free, solution = model.rows.take(vertex.rows), vertex.solution
-    return make_candidate(task, free, task.problem(free), solution.coef, solution)
 
 
 def _rounding(task: Task, coef: Array) -> float:
     """Return the size below which a residual of the caller's coefficients is rounding."""
     centre, scale = task.regression.rows.frame.y_units(task.target)
     terms = (
-        task.column_size @ np.abs(task.regression.basis.expand(coef))
+        task.regression.column_size @ np.abs(task.regression.basis.expand(coef))
         + abs(centre) / scale
     )
     return ROUNDING + 4 * np.finfo(float).eps * terms
@@ -132,7 +130,7 @@ def _is_close_enough(
     gradient's sampling variance, no contrast is further than ``sqrt(g @ inv(J) @ g)``
     standard errors from the optimum.
     """
-    if task.is_exact or task.proof.gap(evaluation) > task.eps:
+    if task.is_exact or task.claim.gap(evaluation) > task.eps:
         return False
     loss = task.loss
     gradient = violators.transposed_dot(violators.weigh(loss.slope(residual) - dual))

@@ -1,20 +1,19 @@
 """One target and loss to fit, and the passes that it may spend."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from .._kernels import kernels
 from .._objective.loss import Loss
 from .._proof.evaluation import Duals
-from .._proof.proof import EXACT_GAP, Evaluation, Proof
+from .._proof.proof import EXACT_GAP, Claim, Proof
 from .._proof.regression import Regression
 from .._rows import random
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search
+from .._sketch.subspace import Subspace
 from .._solvers.problem import Problem
+from .plan import Plan
 from .working_set import WorkingSet
 
 # At the default eps of 0.01, or any smaller, a coefficient may be this many standard
@@ -26,32 +25,27 @@ _EXACT_AIM = 1e-11
 
 @dataclass
 class Task:
-    proof: Proof
+    claim: Claim
+    regression: Regression
     eps: float  # 0 if only the optimum itself will do
-    column_size: Array
     max_passes: int
     seed: int
-    report: Callable[[float], None]
+    number: int  # among the proof's claims
     n_passes: int = 0
     # A row with zero residual has many subgradients, and it takes the right mix of them
     # to prove anything. Moving each target at random, by up to this, lets the
     # coefficients' last digits choose that mix. Objective and bound are for the true y.
     dither: float = 0.0
-    incumbent: Evaluation | None = field(default=None, repr=False)
     # The duals that gave the bound: the pass's, and the held rows'.
     certificate: tuple[Duals, Array] | None = field(default=None, repr=False)
 
     @property
-    def regression(self) -> Regression:
-        return self.proof.regression
-
-    @property
     def loss(self) -> Loss:
-        return self.proof.loss
+        return self.claim.loss
 
     @property
     def target(self) -> int:
-        return self.proof.target
+        return self.claim.target
 
     @property
     def n_in_tail(self) -> float:
@@ -67,6 +61,11 @@ class Task:
         return _EXACT_AIM if self.is_exact else self.eps
 
     @property
+    def sufficient_gap(self) -> float:
+        """A gap that ends the search, although it may have tried for less."""
+        return 10 * _EXACT_AIM if self.is_exact else self.eps
+
+    @property
     def allowed_standard_errors(self) -> float:
         return _STANDARD_ERRORS * max(self.eps / _DEFAULT_EPS, 1.0)
 
@@ -74,11 +73,8 @@ class Task:
     def passes_left(self) -> int:
         """The passes that may follow. After a request to stop, enough for a result."""
         left = self.max_passes - self.n_passes
-        return (
-            min(left, self.incumbent is None)
-            if self.regression.rows.observer.should_stop
-            else left
-        )
+        should_stop = self.regression.rows.observer.should_stop
+        return min(left, not self.claim.has_incumbent) if should_stop else left
 
     @property
     def dither_seed(self) -> int:
@@ -91,21 +87,8 @@ class Task:
         self.n_passes += 1
         return (yield job)
 
-    def evaluate(self, coef: Array, duals: Duals) -> Search[Evaluation]:
-        """Have the proof evaluate the caller's coefficients, and keep the best so far."""
-        self.n_passes += 1
-        duals = replace(duals, dither=self.dither, seed=self.dither_seed)
-        evaluation = yield from self.proof.evaluate(coef, duals)
-        # Beside gross outliers the objectives may be equal; then the later fit is better.
-        if self.incumbent is None or evaluation.objective <= self.incumbent.objective * (
-            1 + 1e-14
-        ):
-            self.incumbent = evaluation
-        self.report(self.gap())
-        return evaluation
-
-    def gap(self) -> float:
-        return np.inf if self.incumbent is None else self.proof.gap(self.incumbent)
+    def report(self) -> None:
+        self.regression.rows.observer.gap_changed(self.number, self.claim.gap())
 
     def problem(self, rows: WorkingSet, pull: Array | None = None) -> Problem:
         return rows.problem(self.loss, self.target, pull)
@@ -117,6 +100,23 @@ class Task:
         if self.dither:
             draws = kernels.row_uniform(self.dither_seed, rows.block.index)
             y = y + rows.padded(self.dither * (2 * draws - 1))
-        return Problem(
-            rows.design, y, weight, problem.loss, None, None, rows.n_penalty_rows
-        )
+        return Problem(rows.design, y, weight, problem.loss, None, None, rows.n_term_rows)
+
+
+def make_tasks(proof: Proof, regression: Regression, plan: Plan) -> list[Task]:
+    """Return a task for each claim. Least squares and the lasso are always exact.
+
+    That costs the one nothing, and the other needs its zeros.
+    """
+    eps = 0.0 if plan.p == 2 or plan.objective.is_lasso else plan.eps
+    seed = plan.sampling.seed_for("refinement")
+    return [
+        Task(claim, regression, eps, plan.max_passes, seed, number, plan.passes_made)
+        for number, claim in enumerate(proof.claims)
+    ]
+
+
+def set_up(proof: Proof, subspace: Subspace, plan: Plan) -> list[Task]:
+    """Return the tasks in a subspace's coordinates."""
+    offered = subspace.basis, subspace.null, subspace.column_size, subspace.disjoint
+    return make_tasks(proof, Regression(proof.statement, *offered), plan)

@@ -14,7 +14,7 @@ from .._solvers.problem import Problem
 
 @dataclass(frozen=True)
 class WorkingSet:
-    """Rows of the working matrix, followed by all the rows of the penalty."""
+    """Rows of the working matrix, followed by all the rows of the term."""
 
     regression: Regression
     block: Block  # the data's rows as stored
@@ -40,7 +40,7 @@ class WorkingSet:
         return self.design.n_rows
 
     @property
-    def n_penalty_rows(self) -> int:
+    def n_term_rows(self) -> int:
         return len(self) - len(self.block)
 
     @property
@@ -58,21 +58,21 @@ class WorkingSet:
         return float(np.average(unit, weights=self.weight * self.inverse_probability))
 
     def padded(self, values: Array) -> Array:
-        """Extend values for the data's rows with zeros for the penalty's."""
-        if not self.n_penalty_rows:
+        """Extend values for the data's rows with zeros for the term's."""
+        if not self.n_term_rows:
             return values
-        return np.concatenate([values, np.zeros(self.n_penalty_rows, values.dtype)])
+        return np.concatenate([values, np.zeros(self.n_term_rows, values.dtype)])
 
     def problem(self, loss: Loss, target: int, pull: Array | None = None) -> Problem:
         """Return the problem of these rows at their own weights."""
         centre, scale = self.block.frame.y_units(target)
         y = self.padded((self.block.stored_y[:, target] - centre) / scale)
-        loss = loss.symmetric_after(len(self.block), self.n_penalty_rows)
-        return Problem(self.design, y, self.weight, loss, pull, None, self.n_penalty_rows)
+        loss = loss.symmetric_after(len(self.block), self.n_term_rows)
+        return Problem(self.design, y, self.weight, loss, pull, None, self.n_term_rows)
 
     def take(self, rows: Array) -> "WorkingSet":
-        """Return these rows, which must end with all of the penalty's."""
-        own = rows[: len(rows) - self.n_penalty_rows]
+        """Return these rows, which must end with all of the term's."""
+        own = rows[: len(rows) - self.n_term_rows]
         block = self.block.take(own, self.design.crew)
         return WorkingSet.of(
             self.regression, block, self.inverse_probability[rows][: len(block)]

@@ -1,5 +1,8 @@
 """Limits on size. Each is checked before the memory is taken."""
 
+from .matrix import entries_per_row
+from .overview import Overview
+
 # The most columns in a dense factorisation, and the most in all.
 MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
 # The most entries of any sketch or sample: 4 GB.
@@ -59,3 +62,9 @@ def require_entries(size: int, width: float, advice: str) -> None:
             f"A sample or sketch of {size:,} rows with {width:,.0f} entries each is "
             f"beyond the limit of {MAX_ENTRIES:,} entries. {advice}"
         )
+
+
+def require_sample(data: Overview, size: int, advice: str, n_more: int = 0) -> None:
+    """Refuse too large a sample. Each row has `n_more` entries beside those of X."""
+    row_entries = entries_per_row(data.probe.stored_X) + n_more
+    require_entries(min(size, len(data.rows)), row_entries, advice)

@@ -5,7 +5,6 @@ import numpy as np
 from .._rows import random
 from .._rows.matrix import Array
 from .._rows.overview import Overview
-from .._rows.views import as_sparse
 from . import sizes
 from .disjoint import count_and_measure, find_disjoint_columns
 from .sampling import sample_rows
@@ -14,8 +13,7 @@ from .subspace import Subspace, subspace_of
 
 
 def with_disjoint_columns(data: Overview, p: float) -> tuple[Overview, Array]:
-    """Return sparse data that knows its disjoint columns, and each column's p-norm."""
-    data = as_sparse(data)
+    """Return sparse `data` knowing its disjoint columns, and each column's p-norm."""
     count, norms = count_and_measure(data.rows, p)
     return data.reframe(disjoint=find_disjoint_columns(data.rows, count)), norms
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._objective.terms import Term
 from .._rows import random
-from .._rows.matrix import Array
 from . import sizes
 
 
@@ -26,7 +26,7 @@ class Sampling:
 class Penalised:
     """What the choice of coordinates must know of a penalty."""
 
-    alpha: Array | float = 0.0
+    term: Term | None = None
     needs_rank: bool = True
 
 

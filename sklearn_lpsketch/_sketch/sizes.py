@@ -12,20 +12,8 @@ from .._rows.matrix import (
 
 # From this width on, a few passes to find disjoint columns cost less than they save.
 _MANY_COLUMNS = 500
-# From this many dense columns on, a first-order method may pay.
-_WIDE = 64
-# Without a penalty, the simplex method pays up to so many columns and entries.
-_PIVOT_WIDTH, PIVOT_ENTRIES = 200, 150_000
-# Sampling pays once the data has this many times the sample's rows.
-WORTH_SAMPLING = 3
-# With disjoint columns the sample must grow until their worst level is settled, so it
-# pays later, unless a copy of the data would have more than so many entries.
-_WORTH_SAMPLING_LEVELS, _LARGE_COPY = 8, 50_000_000
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
-# A sampled row costs about as much as this many rows of a pass, and its share of the
-# solver's vectors as much as this many entries.
-_PASS_ROWS, _ROW_OVERHEAD = 32, 12
 
 
 def sketch_size(width: int) -> int:
@@ -42,29 +30,6 @@ def are_many_and_sparse(some_rows: Matrix) -> bool:
 def sparse_sketch_size(width: int) -> int:
     """Rows of a sample that stands in for the sketch. It seldom misses a dummy."""
     return 12 * width
-
-
-def suits_gradients(some_rows: Matrix, n_rows: int, least_side: float) -> bool:
-    """Whether some 20 passes cost less than the Gram matrices of the general route.
-
-    With few rows for each column, smoothing is no shortcut to the optimum.
-    """
-    width = some_rows.shape[1]
-    is_wide = (
-        width >= _WIDE and 12 * width <= n_rows * least_side and n_rows < 3 * width**2
-    )
-    return is_wide and 3 * nonzeros_per_row(some_rows) >= width
-
-
-def suits_pivots(some_rows: Matrix, n_rows: int, is_lasso: bool) -> bool:
-    """Whether the simplex method is likely to beat sampling and interior points.
-
-    Its tableau is dense, and dummies seldom leave it the unique optimum that it needs.
-    """
-    width = some_rows.shape[1]
-    is_small = width <= _PIVOT_WIDTH and n_rows * (width + 1) <= PIVOT_ENTRIES
-    is_wide_lasso = is_lasso and n_rows <= 10 * width
-    return (is_small or is_wide_lasso) and 2 * nonzeros_per_row(some_rows) > width
 
 
 def preconditioner_size(width: int) -> int:
@@ -100,32 +65,6 @@ def first_round_size(width: int) -> int:
 def embedding_sample_size(width: int, eps: float) -> int:
     """Rows of a sample that keeps every norm within 1 ± eps."""
     return math.ceil(12 * width * math.log(width + 3) / eps**2)
-
-
-def starting_sample_size(
-    width: int, n_rows: int, nonzeros: float, least_side: float
-) -> int:
-    """Rows of the sample that refinement starts from.
-
-    It balances the cost of the small solves against that of passes, and stops growing
-    with `n_rows` at the entries of 150 full rows a column. Extreme quantiles need more.
-    """
-    size = min(max(1.2 * math.sqrt(n_rows / width), 30), 150) * width
-    # A row with few nonzeros costs the solver little, whatever the width.
-    cheap = min(n_rows / _PASS_ROWS, 150 * width**2 / (nonzeros + _ROW_OVERHEAD))
-    extreme = min((least_side * (2 - least_side)) ** -0.5, 4)
-    return math.ceil(max(size, cheap, 2000) * extreme)
-
-
-def is_worth_sampling(size: int, n_rows: int, nonzeros: float, has_levels: bool) -> bool:
-    is_later = has_levels and n_rows * nonzeros < _LARGE_COPY
-    return (_WORTH_SAMPLING_LEVELS if is_later else WORTH_SAMPLING) * size < n_rows
-
-
-def working_set_sizes(width: int, sample_size: int) -> tuple[int, int]:
-    """The least and the usual number of rows that a screening pass picks surely."""
-    least = max(20 * width, 200)
-    return least, max(math.ceil(2.5 * sample_size), 2 * least)
 
 
 def final_sample_size(width: int, eps: float, least_side: float) -> int:

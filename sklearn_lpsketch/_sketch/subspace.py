@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from .._objective.terms import Term
 from .._proof.rank import NullSpace, as_empty_columns, find_null_space
-from .._proof.regression import Penalty
+from .._proof.term_rows import TermRows
 from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.finite import require_finite
@@ -20,6 +21,7 @@ from .._rows.matrix import (
     scale_columns,
     scale_rows,
     stack_rows,
+    to_dense,
 )
 from .._rows.overview import Overview
 from .._rows.rows import Rows
@@ -39,15 +41,20 @@ Embedder = Callable[[Rows], Matrix]
 
 @dataclass(frozen=True)
 class Subspace:
-    """Working coordinates, and a sketch in them. A penalty's rows are in the sketch."""
+    """Working coordinates, and a sketch in them. A term's rows end the sketch."""
 
     basis: Basis
     null: NullSpace  # the directions on which the data is taken to be zero
-    rank: int  # of the data alone
+    rank: int | None  # of the data alone, if it was needed
     sketch: Matrix
     gram: Gram | None  # the sketch's, if it is at hand
     column_size: Array  # roughly the p-th root of each column's mean p-th power
-    penalty: Penalty | None
+    n_term_rows: int
+    disjoint: Array | None  # a mask of the columns of X that share no row
+
+    @property
+    def term_rows(self) -> Matrix:
+        return self.sketch[self.sketch.shape[0] - self.n_term_rows :]
 
 
 def sketch_subspace(
@@ -96,12 +103,8 @@ def find_subspace(
     the rank is decided on the data's own rows, starting from the `known` ones.
     """
     rows, sketch = data.rows, embedder(data.rows)
-    disjoint, alpha = rows.frame.disjoint_columns(), penalised.alpha
-    if (
-        np.any(alpha)
-        and not penalised.needs_rank
-        and (plain := _plain(data, sketch, p, alpha))
-    ):
+    disjoint, term = rows.frame.disjoint_columns(), penalised.term
+    if term and not penalised.needs_rank and (plain := _plain(data, sketch, p, term)):
         return plain
     null = NullSpace.empty(rows.width)
     basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
@@ -111,7 +114,7 @@ def find_subspace(
     if basis is None or not _is_clear(basis):
         first = known if known is not None else _spaced_rows(data)
         propose = partial(
-            propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(rows, alpha)
+            propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(term)
         )
         basis = None
         null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
@@ -122,15 +125,15 @@ def find_subspace(
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
 
     penalty, penalty_rows, excluded = None, None, null.dropped
-    if np.any(alpha):
-        penalty = Penalty.of(data, alpha, p, size)
+    if term:
+        penalty = TermRows.of(term, data.total_weight, size)
         # The penalty decides the null directions that it touches. Those need columns of
         # their own only if it is too weak to be seen beside the data's rounding.
         free = null.take(np.flatnonzero(penalty.ignores(null)))
         excluded = free.dropped
-        basis = find_basis(_penalised(sketch, penalty, free, p)[0], excluded, disjoint)
+        basis = find_basis(_penalised(sketch, penalty, free)[0], excluded, disjoint)
         basis, null = (basis, free) if _is_clear(basis) else (None, null)
-        sketch, penalty_rows = _penalised(sketch, penalty, null, p)
+        sketch, penalty_rows = _penalised(sketch, penalty, null)
     if basis is None:
         basis = find_basis(sketch, excluded, disjoint)
 
@@ -146,9 +149,8 @@ def find_subspace(
             sketch = stack_rows([sketch, basis.apply(penalty_rows)])
         latest = find_basis(sketch, disjoint=within.frame.disjoint_columns())
         basis, working = compose(basis, latest), latest.apply(sketch)
-    return Subspace(
-        basis, null, rank, working, None if penalty else squares, size, penalty
-    )
+    squares, count = (None, len(term)) if term else (squares, 0)
+    return Subspace(basis, null, rank, working, squares, size, count, rows.frame.disjoint)
 
 
 def _independent_columns(
@@ -167,31 +169,32 @@ def _independent_columns(
     return None if null is None else (*found, null)
 
 
-def _plain(
-    data: Overview, sketch: Matrix, p: float, alpha: Array | float
-) -> Subspace | None:
+def _plain(data: Overview, sketch: Matrix, p: float, term: Term) -> Subspace | None:
     """Return the subspace, with no rank, if the penalty separates the columns."""
     rows, null = data.rows, NullSpace.empty(data.rows.width)
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
-    penalty = Penalty.of(data, alpha, p, size)
-    sketch = stack_rows([sketch, penalty.weighted_rows(null, p)])
+    term_rows = TermRows.of(term, data.total_weight, size)
+    sketch = stack_rows([sketch, term_rows.weighted_matrix(null)])
     if not (found := find_plain_basis(sketch, rows.frame.disjoint_columns(), rows.crew)):
         return None
-    return Subspace(found[0], null, -1, found[0].apply(sketch), found[1], size, penalty)
+    basis, squares = found
+    working, disjoint = basis.apply(sketch), rows.frame.disjoint
+    return Subspace(basis, null, None, working, squares, size, len(term), disjoint)
 
 
-def _unpenalised(rows: Rows, alpha: Array | float) -> Array | None:
-    """Return a mask of the working columns, if only some of X's are penalised."""
-    if np.all(alpha) or not np.any(alpha):
+def _unpenalised(term: Term | None) -> Array | None:
+    """Return a mask of the columns that the term ignores, if more than one."""
+    if term is None:
         return None
-    return np.concatenate([np.ones(int(rows.frame.intercept), bool), np.equal(alpha, 0)])
+    is_ignored = absolute_sums(term.matrix) == 0
+    return is_ignored if np.count_nonzero(is_ignored) > 1 else None
 
 
 def _penalised(
-    sketch: Matrix, penalty: Penalty, null: NullSpace, p: float
+    sketch: Matrix, penalty: TermRows, null: NullSpace
 ) -> tuple[Matrix, Matrix]:
     """Return the sketch times E with the penalty's rows below it, and those rows."""
-    penalty_rows = penalty.weighted_rows(null, p)
+    penalty_rows = penalty.weighted_matrix(null)
     is_read = np.ones(sketch.shape[1])
     is_read[null.dropped] = 0.0
     return stack_rows([scale_columns(sketch, is_read), penalty_rows]), penalty_rows
@@ -224,3 +227,25 @@ def _column_sizes(matrix: Matrix, p: float) -> Array:
         return sums
     unit = power_of_two(sums)
     return unit * absolute_sums(scale_columns(matrix, 1 / unit), power=p) ** (1 / p)
+
+
+def embed_with_targets(
+    data: Overview, size: int, seed: int, penalised: Penalised, dense: bool = True
+) -> tuple[Subspace, Array]:
+    """Return the subspace from an ℓ2 embedding of ``[X y]``, and y's part of that.
+
+    Any rows that follow the embedding's in the sketch have targets of zero.
+    """
+    width = data.rows.width
+    joined = embed(data.rows.reframe(y_in_span=True), 2.0, size, seed, dense=dense)
+
+    def embedder(rows: Rows) -> Matrix:
+        return (
+            embed(rows, 2.0, size, seed, dense=dense)
+            if rows.frame.basis
+            else joined[:, :width]
+        )
+
+    subspace = find_subspace(data, embedder, 2.0, penalised)
+    padding = ((0, subspace.sketch.shape[0] - size), (0, 0))
+    return subspace, np.pad(to_dense(joined[:, width:]), padding)

@@ -301,3 +301,7 @@ def _measure(iterate: _Iterate) -> tuple[float, float]:
     value = loss.value(residual)
     gaps = value + loss.conjugate(dual) - dual * residual
     return float(weight @ value), float(weight @ gaps)
+
+
+def exact_accuracy(p: float) -> Accuracy:
+    return EXACT if p == 1 else Accuracy(1e-15)

@@ -16,7 +16,7 @@ class Problem:
 
     `pull` is the negative gradient of rows that are left out, each replaced by its
     tangent. `damping` adds ``damping @ (design @ (coef - start))**2 / 2``. The last
-    `n_penalty_rows` rows are a penalty's.
+    `n_term_rows` rows are a penalty's.
     """
 
     design: Design
@@ -25,7 +25,7 @@ class Problem:
     loss: Loss
     pull: Array | None = None
     damping: Array | None = None
-    n_penalty_rows: int = 0
+    n_term_rows: int = 0
 
     def formed(self) -> "Problem":
         """Return the problem with its design in the form that suits many products."""

@@ -23,7 +23,7 @@ def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
     """Return the exact solution for p = 1, or None to leave it to interior points."""
     loss, weight, width = problem.loss, problem.weight, problem.design.width
     is_small = width <= _MAX_WIDTH and width * len(weight) <= _MAX_ENTRIES
-    if loss.p > 1 or problem.n_penalty_rows or not is_small:
+    if loss.p > 1 or problem.n_term_rows or not is_small:
         return None
     if is_sparse(matrix := problem.design.matrix):
         return None

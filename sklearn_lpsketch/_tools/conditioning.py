@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._rows import limits
-from .._rows.matrix import Array, entries_per_row
+from .._rows.matrix import Array
 from .._rows.overview import Overview, standardise
 from .._rows.rows import Rows
 from .._sketch import sizes
@@ -45,8 +45,9 @@ def _condition(
         rows.width
     ) >= len(rows)
     if size >= len(rows) or is_second_round_whole:
-        advice = "Set n_rounds=1 and a smaller sketch_size."
-        limits.require_entries(len(rows), entries_per_row(data.probe.stored_X), advice)
+        limits.require_sample(
+            data, len(rows), "Set n_rounds=1 and a smaller sketch_size."
+        )
         subspace = subspace_of(data, gather_whole(data.rows), how.p)
         if how.n_rounds == 2:
             how = replace(how, n_rounds=1, conditioning="rounding")

@@ -10,14 +10,13 @@ from operator import add
 
 import numpy as np
 
-from .._refine.plan import Plan
-from .._routes.table import fit_linear_models
+from .._fit.linear_models import fit_linear_models
+from .._refine.plan import Plan, standardised
 from .._rows import limits
 from .._rows.block import Block
 from .._rows.frame import Frame
-from .._rows.matrix import Array, entries_per_row, scale_columns, to_dense
+from .._rows.matrix import Array, scale_columns, to_dense
 from .._rows.memory import MemoryStorage
-from .._rows.overview import standardise
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 from .._sketch import sizes
@@ -27,10 +26,9 @@ from .._sketch.algorithms import sample_subspace
 def fit_hyperplane(rows: Rows, plan: Plan) -> tuple[Array, float, float]:
     """Return the normal, the offset and the rows' total distance."""
     width = rows.width
-    data = standardise(rows.reframe(intercept=plan.fit_intercept))
-    size = sizes.final_sample_size(data.rows.width, plan.eps, plan.least_side)
-    row_entries = entries_per_row(data.probe.stored_X)
-    limits.require_entries(min(size, len(rows)), row_entries, "Raise eps.")
+    data = standardised(rows, plan)
+    size = sizes.final_sample_size(data.rows.width, plan.eps, plan.objective.least_side)
+    limits.require_sample(data, size, "Raise eps.")
     sample = sample_subspace(data, size, plan.sampling).seen_through(Frame())
     X, whole = sample.block.X, replace(plan, sample_size=len(sample.block))
 

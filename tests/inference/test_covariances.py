@@ -236,7 +236,7 @@ def test_fixed_effects_are_left_out_and_change_nothing(loss, options, monkeypatc
     ours = summarize(model, X, y, random_state=0, **options)
     monkeypatch.setattr(reporting, "_MANY_LEVELS", 10**6)
     monkeypatch.setattr("sklearn_lpsketch._sketch.sizes._MANY_COLUMNS", 10**6)
-    monkeypatch.setattr("sklearn_lpsketch._sketch.sizes._WIDE", 10**6)
+    monkeypatch.setattr("sklearn_lpsketch._routes.table._WIDE", 10**6)
     dense = summarize(model, X, y, random_state=0, **options)
     assert (len(ours.names), len(dense.names)) == (5, 514)
     assert "509 fixed effects, not shown" in str(ours)

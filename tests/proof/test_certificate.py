@@ -109,13 +109,13 @@ def test_a_slice_of_the_audit_with_many_columns(number):
 
 
 def test_the_audit_notices_a_false_bound(monkeypatch):
-    result = proof.Proof.result
+    result = proof.Claim.result
 
     def flattered(*arguments):
         true = result(*arguments)
         return replace(true, lower_bound=true.lower_bound * (1 + 1e-8))
 
-    monkeypatch.setattr(proof.Proof, "result", flattered)
+    monkeypatch.setattr(proof.Claim, "result", flattered)
     X = np.random.default_rng(0).standard_normal((100, 3))
     assert "is above the loss" in audit(Case("", X[:, 1:], X[:, 0], p=1.5)).faults[-1]
 

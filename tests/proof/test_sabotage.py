@@ -1,5 +1,6 @@
-"""The search and the sketch may return nonsense. The results stay true."""
+"""On every route, the search and the sketch may return nonsense. Results stay true."""
 
+import sys
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -9,42 +10,39 @@ import pytest
 import scipy.sparse as sp
 from oracles import make_model, objective, optimum
 
-from sklearn_lpsketch._proof.proof import Proof
-from sklearn_lpsketch._refine import refinement, relaxation, screening
-from sklearn_lpsketch._refine import relaxation_loop as verification
-from sklearn_lpsketch._routes.sampled import least_squares, quantile
-from sklearn_lpsketch._routes.sampled import power as smooth
-from sklearn_lpsketch._routes.sampled import route as regression
-from sklearn_lpsketch._rows import rows as rows_module
-from sklearn_lpsketch._sketch import algorithms as sampling
-from sklearn_lpsketch._sketch import subspace
-from sklearn_lpsketch._solvers import solve as reduced
-
-pytestmark = pytest.mark.usefixtures("without_pivots")
+from sklearn_lpsketch._objective.objective import Objective
+from sklearn_lpsketch._proof.proof import Claim
+from sklearn_lpsketch._refine.plan import Plan
+from sklearn_lpsketch._routes import table
+from sklearn_lpsketch._routes.simplex.search import Pivoting
+from sklearn_lpsketch._rows.rows import Rows
+from sklearn_lpsketch._sketch.settings import UNPENALISED
 
 
 def noisy(values, rng):
     return values * (1 + rng.choice([1e-6, 0.1, 3]) * rng.standard_normal(values.shape))
 
 
-def spoil_result(*places, change):
+def spoil_result(*names, change):
     """Return a sabotage that changes a function's result, wherever it is used."""
 
     def apply(monkeypatch, rng):
-        for owner, name in places:
-            original = getattr(owner, name)
-            monkeypatch.setattr(
-                owner, name, lambda *a, f=original, **k: change(f(*a, **k), rng)
-            )
+        for name in names:
+            users = [module for module in MODULES if callable(vars(module).get(name))]
+            original = getattr(users[0], name)
+            for module in users:
+                monkeypatch.setattr(
+                    module, name, lambda *a, f=original, **k: change(f(*a, **k), rng)
+                )
 
     return apply
 
 
-def spoil_arguments(name, change):
+def spoil_arguments(owner, name, change):
     def apply(monkeypatch, rng):
-        original = getattr(Proof, name)
+        original = getattr(owner, name)
         monkeypatch.setattr(
-            Proof, name, lambda proof, *a: original(proof, *change(rng, *a))
+            owner, name, lambda self, *a: original(self, *change(rng, *a))
         )
 
     return apply
@@ -52,12 +50,10 @@ def spoil_arguments(name, change):
 
 def skip_rows(monkeypatch, rng):
     """Every pass but the proof's sees only the first half of each block."""
-    run = rows_module.Rows.run
+    run = Rows.run
 
     def halved(rows, job):
-        if not {"verify", "check rank", "overview", "predict"} & set(
-            job.name.split(" + ")
-        ):
+        if not TRUSTED_PASSES & set(job.name.split(" + ")):
             visit = job.visit
 
             def first_half(block):
@@ -67,7 +63,7 @@ def skip_rows(monkeypatch, rng):
             job = replace(job, visit=first_half)
         return run(rows, job)
 
-    monkeypatch.setattr(rows_module.Rows, "run", halved)
+    monkeypatch.setattr(Rows, "run", halved)
 
 
 def wrong_solution(solution, rng):
@@ -88,93 +84,161 @@ def false_null_space(proposal, rng):
     return np.array([2]), sp.csc_array(vector)
 
 
-def wrong_duals(rng, coef, duals):
+def wrong_duals(rng, regression, coef, duals):
     held = duals.held[rng.random(len(duals.held)) < rng.choice([0.5, 2])]
     reference = None if duals.reference is None else noisy(duals.reference, rng)
-    return coef, replace(duals, held=held, reference=reference, dither=rng.choice([0, 1]))
+    return (
+        regression,
+        coef,
+        replace(duals, held=held, reference=reference, dither=rng.choice([0, 1])),
+    )
 
 
-SEARCHES = (verification, smooth, refinement, least_squares)
+def wrong_subspace(subspace, rng):
+    """Claim that the first working column is null, without asking the rank check."""
+    basis, width = subspace.basis, subspace.basis.width
+    dropped = np.r_[subspace.null.dropped, basis.kept[0]]
+    vectors = sp.hstack(
+        [
+            sp.csc_array(subspace.null.vectors),
+            sp.eye_array(width, format="csc")[:, basis.kept[:1]],
+        ],
+        "csc",
+    )
+    return replace(
+        subspace,
+        basis=replace(basis, kept=basis.kept[1:], scale=basis.scale[1:]),
+        null=replace(subspace.null, dropped=dropped, vectors=vectors),
+        sketch=subspace.sketch[:, 1:],
+        gram=None,
+    )
+
+
+def stray_coefficients(rng, regression, coef, duals):
+    strays = rng.standard_normal(len(coef)) * (coef == 0) * rng.choice([0, 0.01, 1])
+    return regression, coef + strays, duals
+
+
+MODULES = [
+    module for name, module in sys.modules.items() if name.startswith("sklearn_lpsketch.")
+]
+TRUSTED_PASSES = {"verify", "check rank", "overview", "predict", "copy columns"}
 SABOTAGE = {
-    "sketch": spoil_result((subspace, "embed_tamely"), change=noisy),
+    "sketch": spoil_result("embed_tamely", "embed", change=noisy),
     "lost column": spoil_result(
-        (subspace, "embed_tamely"),
-        change=lambda s, rng: s * (rng.random(s.shape[1]) < 0.7),
+        "embed_tamely", "embed", change=lambda s, rng: s * (rng.random(s.shape[1]) < 0.7)
     ),
-    "basis": spoil_result((subspace, "find_basis"), change=wrong_basis),
-    "null space": spoil_result((subspace, "propose_null_space"), change=false_null_space),
+    "basis": spoil_result("find_basis", change=wrong_basis),
+    "null space": spoil_result("propose_null_space", change=false_null_space),
+    "unchecked null space": spoil_result("find_subspace", change=wrong_subspace),
+    "column sizes": spoil_result(
+        "_column_sizes", change=lambda s, rng: s * rng.lognormal(0, 3, len(s))
+    ),
     "sample": spoil_result(
-        (sampling, "sample_rows"),
+        "sample_rows",
         change=lambda s, rng: replace(
             s, inverse_probability=rng.lognormal(2, 2, len(s.block))
         ),
     ),
     "sampled rows": spoil_result(
-        (regression, "draw_sample"),
-        (regression, "gather_whole"),
+        "draw_sample",
+        "gather_whole",
         change=lambda s, rng: replace(
             s, block=replace(s.block, stored_y=noisy(s.block.stored_y, rng))
         ),
     ),
     "skipped rows": skip_rows,
     "solver": spoil_result(
-        *((m, "solve_interior_point") for m in (relaxation, refinement, reduced)),
-        *((m, "unique_optimum") for m in (relaxation, reduced)),
-        (refinement, "solve_least_squares"),
+        "solve_interior_point",
+        "unique_optimum",
+        "solve_least_squares",
         change=wrong_solution,
     ),
     "curvature": spoil_result(
-        (refinement, "estimate_curvature"),
+        "estimate_curvature",
         change=lambda c, rng: c.with_hessian(
             np.diag(rng.lognormal(0, 9, len(c.hessian)))
         ),
     ),
     "bandwidth": spoil_result(
-        (screening, "scale_for_count"), change=lambda c, rng: c * rng.lognormal(0, 4)
+        "scale_for_count", change=lambda c, rng: c * rng.lognormal(0, 4)
     ),
     "decisions": spoil_result(
-        (quantile, "_are_few"),
-        (verification, "_is_close_enough"),
-        change=lambda _, rng: rng.random() < 0.7,
+        "_are_few", "_is_close_enough", change=lambda _, rng: rng.random() < 0.7
     ),
-    "candidate": spoil_result(*((m, "make_candidate") for m in SEARCHES), change=noisy),
-    "held duals": spoil_arguments("certify", lambda rng, e, dual: (e, noisy(dual, rng))),
-    "other duals": spoil_arguments("evaluate", wrong_duals),
+    "candidate": spoil_result("make_candidate", "polish", change=noisy),
+    "stray coefficients": spoil_arguments(Claim, "evaluate", stray_coefficients),
+    "held duals": spoil_arguments(
+        Claim, "certify", lambda rng, e, dual: (e, noisy(dual, rng))
+    ),
+    "other duals": spoil_arguments(Claim, "evaluate", wrong_duals),
+    "simplex penalty": spoil_arguments(
+        Pivoting, "solve", lambda rng, s, guess: (s * rng.choice([0, 3]), guess)
+    ),
+    "no penalty in the sketch": lambda monkeypatch, _: monkeypatch.setattr(
+        Plan, "penalised", lambda *_: UNPENALISED
+    ),
+    "wrong penalty in the working set": spoil_arguments(
+        Objective, "on_columns", lambda _, columns: (columns[::-1],)
+    ),
 }
+QUANTILE = ("quantile", 0.8)
+# The route that each problem takes unless it is sabotaged, its loss and its options.
+PROBLEMS = [
+    *(
+        ("sampled", loss, {"sample_size": 150, "alpha": alpha})
+        for loss in (QUANTILE, 1.1, 1.5)
+        for alpha in (0, 0.01)
+    ),
+    *(("least squares", 2, {"sample_size": 150, "alpha": alpha}) for alpha in (0, 0.01)),
+    *(("direct", loss, {"alpha": 0.01}) for loss in (QUANTILE, 1.5, 2)),
+    *(("simplex", QUANTILE, {"alpha": alpha}) for alpha in (0, 0.05)),
+    *(("wide", loss, {}) for loss in (1, 1.5)),
+    ("lasso", QUANTILE, {"alpha": np.linspace(0.02, 0.1, 60), "sample_size": 1_000}),
+    (
+        "uncertified sample",
+        QUANTILE,
+        {"certify": False, "sample_size": 150, "alpha": 0.01},
+    ),
+    ("uncertified sketch", 2, {"certify": False, "sample_size": 150}),
+]
 
 
-@pytest.fixture(scope="module")
-def problem():
+@cache
+def problem(number):
+    route, loss, options = PROBLEMS[number]
     rng = np.random.default_rng(0)
-    X = np.c_[rng.standard_normal((1_500, 3)), np.arange(1_500) == 1_400]
-    return np.c_[X, X[:, 0]], X @ [1, -2, 3, 50] + rng.standard_t(3, 1_500)
+    n, d = {"lasso": (200, 58), "wide": (2_000, 28)}.get(route, (1_000, 3))
+    X = np.c_[
+        rng.standard_normal((n, d)), np.arange(n) % (3 if route == "wide" else n) == 2
+    ]
+    y = X[:, [0, 1, 2, -1]] @ [1, -2, 3, 50] + rng.standard_t(3, n)
+    X = X if route == "simplex" else np.c_[X, X[:, 0]]
+    return X, y, optimum(loss, X, y, alpha=options.get("alpha", 0))[0]
 
 
-@pytest.fixture(scope="module")
-def least_objective(problem):
-    return cache(lambda loss, alpha: optimum(loss, *problem, alpha=alpha)[0])
-
-
-@pytest.mark.parametrize("name", SABOTAGE)
-@pytest.mark.parametrize("alpha", [0, 0.01])
-@pytest.mark.parametrize("loss", [("quantile", 0.8), 1.1, 1.5, 2], ids=str)
-def test_sabotage(loss, alpha, name, problem, least_objective, monkeypatch, rng):
-    X, y = problem
-    best = least_objective(loss, alpha)
-    SABOTAGE[name](monkeypatch, rng)
-    for seed, size in enumerate([150, 150, 150, "auto"]):
-        model = make_model(
-            loss,
-            eps=seed % 2 / 100,
-            alpha=alpha,
-            sample_size=size,
-            max_iter=6,
-            random_state=seed,
-        )
+@pytest.mark.usefixtures("few_columns_are_wide")
+@pytest.mark.parametrize("name", [*SABOTAGE, "none"])
+@pytest.mark.parametrize("number", range(len(PROBLEMS)))
+def test_sabotage(number, name, monkeypatch, rng, request):
+    (route, loss, options), (X, y, best) = PROBLEMS[number], problem(number)
+    if route != "simplex":
+        request.getfixturevalue("without_pivots")
+    if name != "none":
+        SABOTAGE[name](monkeypatch, rng)
+        options = {"max_iter": 16 if route == "wide" else 6, **options}
+    for seed, eps in enumerate([0.01, 0.0] if options.get("certify", True) else [0.01]):
+        model = make_model(loss, eps=eps, random_state=seed, **options)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             model.fit(X, y)
-        attained = objective(loss, y - model.predict(X), None, model.coef_, alpha)
+        assert name != "none" or (model.route_ == route and not caught)
+        attained = objective(loss, y - model.predict(X), None, model.coef_, model.alpha)
         assert model.objective_ == pytest.approx(attained, rel=1e-9)
-        assert model.lower_bound_ <= best * (1 + 1e-12)
-        assert caught or model.objective_ <= (1 + max(model.eps, 1e-9)) * best
+        assert not model.lower_bound_ > best * (1 + 1e-12)
+        is_excused = caught or not model.certify
+        assert is_excused or model.objective_ <= (1 + max(eps, 1e-9)) * best
+
+
+def test_every_route_is_sabotaged():
+    assert {route for route, *_ in PROBLEMS} == {route.name for route in table.ROUTES}

@@ -14,8 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_certified, make_model, objective, optimum
 
 from sklearn_lpsketch import quantile_path
-from sklearn_lpsketch._routes import path
-from sklearn_lpsketch._routes import table as routes
+from sklearn_lpsketch._routes import table
 from sklearn_lpsketch._routes.simplex import search as pivoting
 
 LOSS = ("quantile", 0.3)
@@ -24,9 +23,8 @@ LOSS = ("quantile", 0.3)
 @pytest.fixture
 def only_pivots(monkeypatch):
     """Make the other routes fail, so that a result must come from this one."""
-    for module in (routes, path):
-        monkeypatch.setattr(module, "fit_all_columns", None)
-        monkeypatch.setattr(module.Lasso, "fit", None)
+    monkeypatch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.name == "simplex"])
+    monkeypatch.setattr(table, "take_lasso_route", None)
 
 
 @pytest.mark.parametrize(("n", "loss"), [(60, 1), (2_500, ("quantile", 0.9))], ids=str)
@@ -154,12 +152,8 @@ def test_a_large_lasso_that_needs_most_columns_is_left_to_interior_points(
 ):
     X, y = workloads.few_effects(600, 250)
     by_pivots = make_model(LOSS, alpha=alpha).fit(X, y)
-    found, fit_by_pivots = [], routes.fit_by_pivots
     monkeypatch.setattr(pivoting, "_LARGE_ENTRIES", 0)
-    monkeypatch.setattr(
-        routes, "fit_by_pivots", lambda *a: found.append(fit_by_pivots(*a)) or found[0]
-    )
     model = make_model(LOSS, alpha=alpha).fit(X, y)
-    assert (found[0] is None) == is_left
+    assert (model.route_ != "simplex") == is_left
     assert model.gap_ <= 1e-9
     assert_allclose(model.coef_, by_pivots.coef_, atol=1e-8)

@@ -4,20 +4,14 @@ import numpy as np
 import pytest
 from oracles import assert_certified, make_model, objective, optimum
 
-from sklearn_lpsketch._routes.sampled import route as regression
-from sklearn_lpsketch._sketch import sizes
+from sklearn_lpsketch._routes.table import GENERAL
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
-
-
-@pytest.fixture(autouse=True)
-def few_columns_are_wide(monkeypatch):
-    monkeypatch.setattr(sizes, "_WIDE", 20)
+pytestmark = pytest.mark.usefixtures("without_pivots", "few_columns_are_wide")
 
 
 @pytest.fixture
 def no_other_route(monkeypatch):
-    monkeypatch.setattr(regression, "_automatic_size", None)
+    monkeypatch.setattr("sklearn_lpsketch._routes.table.ROUTES", GENERAL[:1])
 
 
 def table(kind, rng, n=2_400, d=30):

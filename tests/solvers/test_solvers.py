@@ -7,10 +7,13 @@ from numpy.testing import assert_allclose
 from oracles import objective, optimum
 
 from sklearn_lpsketch._objective.loss import Loss
-from sklearn_lpsketch._refine.refinement import exact_accuracy
 from sklearn_lpsketch._solvers import centrality, interior_point
 from sklearn_lpsketch._solvers.design import Design
-from sklearn_lpsketch._solvers.interior_point import EXACT, solve_interior_point
+from sklearn_lpsketch._solvers.interior_point import (
+    EXACT,
+    exact_accuracy,
+    solve_interior_point,
+)
 from sklearn_lpsketch._solvers.problem import Problem
 from sklearn_lpsketch._solvers.solve import solve
 from sklearn_lpsketch._solvers.unique_optimum import unique_optimum

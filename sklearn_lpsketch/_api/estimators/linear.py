@@ -13,11 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ..._fit.linear_models import fit_linear_models
+from ..._fit.model import Model
+from ..._fit.streaming import Reservoir, absorb, fit_reservoir
 from ..._objective.loss import Loss
+from ..._objective.objective import Objective
 from ..._refine.plan import Plan
-from ..._routes.model import Model
-from ..._routes.streaming import Reservoir, absorb, fit_reservoir
-from ..._routes.table import fit_linear_models
 from ..._rows import limits
 from ..._rows.matrix import Array
 from ..._rows.rows import in_any_order, open_rows
@@ -199,11 +200,10 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             self.n_rounds,
             self.random_state if seed is None else 0,
         )
+        alpha = self._loss_factor * arguments.alpha(self.alpha)
         return Plan(
-            losses=losses,
+            Objective(losses, arguments.flag("fit_intercept", self.fit_intercept), alpha),
             eps=eps,
-            alpha=self._loss_factor * arguments.alpha(self.alpha),
-            fit_intercept=arguments.flag("fit_intercept", self.fit_intercept),
             certify=certify,
             sample_size=arguments.size("sample_size", self.sample_size),
             max_passes=arguments.integer("max_iter", self.max_iter),
@@ -223,7 +223,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         storage, start = inputs.storage, self._coefficients()
         shape = (
             storage.n_targets * len(plan.losses),
-            storage.shape[1] + plan.fit_intercept,
+            storage.shape[1] + plan.objective.fit_intercept,
         )
         return start if start.shape == shape else None
 
@@ -275,6 +275,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         self.rank_ = model.rank
         self.sample_size_ = model.sample_size
         self.n_iter_ = model.n_passes
+        self.route_ = model.route
         self._rounding = {
             "is_accurate": model.needs_accurate_predictions,
             "ties": model.ties,

@@ -75,6 +75,8 @@ class SketchedLpRegressor(SketchedLinearModel):
     n_iter_ : int
         The number of passes that improved the sample's fit, or 1 if none was needed. For
         a lasso on many columns, it is the number of times that all of them were checked.
+    route_ : str
+        The name of the method that finished the fit. :ref:`routes` lists them.
     n_features_in_ : int
         Number of columns seen during `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._refine.plan import Plan
-from ..._routes.path import fit_path, least_zeroing_alpha
+from ..._fit.path import fit_path, least_zeroing_alpha
+from ..._refine.plan import Plan, standardised
 from ..._rows.matrix import Array
-from ..._rows.overview import Overview, standardise
 from ..._rows.rows import Rows, in_any_order, open_rows
 from .. import arguments
 from ..stored import by_public_name
@@ -148,7 +147,7 @@ def alpha_grid(rows: Rows, plan: Plan, wanted: int | Array) -> Array:
     if isinstance(wanted, np.ndarray):
         return wanted
     # If the slopes are zero even without a penalty, any grid will do.
-    largest = least_zeroing_alpha(_standardised(rows, plan), plan) / _LOSS_FACTOR or 1.0
+    largest = least_zeroing_alpha(standardised(rows, plan), plan) / _LOSS_FACTOR or 1.0
     ratio = _RATIO if len(rows) > rows.width else _WIDE_RATIO
     return np.geomspace(largest, largest * ratio, wanted)
 
@@ -158,7 +157,7 @@ def follow_path(
 ) -> QuantilePath:
     """Return the path with a first axis for the quantiles, and warn if it is unproved."""
     found, unproved = [], None
-    for model in fit_path(_standardised(rows, plan), plan, _LOSS_FACTOR * alphas):
+    for model in fit_path(standardised(rows, plan), plan, _LOSS_FACTOR * alphas):
         found.append((model.coef, model.intercept, [r.gap for r in model.results]))
         unproved = unproved if model.is_proved.all() else model
         on_fit()
@@ -170,7 +169,3 @@ def follow_path(
     return QuantilePath(
         alphas, *(np.stack(each, axis=-1) for each in zip(*found, strict=True))
     )
-
-
-def _standardised(rows: Rows, plan: Plan) -> Overview:
-    return standardise(rows.reframe(intercept=plan.fit_intercept))

@@ -30,7 +30,7 @@ from .scoring import computed
 # The fitted attributes that come from the last fit.
 _ADOPTED = (
     "coef_", "intercept_", "quantile_", "objective_", "lower_bound_", "gap_",
-    "rank_", "n_iter_",
+    "rank_", "n_iter_", "route_",
 )  # fmt: skip
 
 
@@ -72,7 +72,7 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         The coefficients of the fit on all the rows.
     intercept_ : float or ndarray of shape (n_quantiles,)
         Its intercept.
-    quantile_, objective_, lower_bound_, gap_, rank_, n_iter_ : various
+    quantile_, objective_, lower_bound_, gap_, rank_, n_iter_, route_ : various
         As for :class:`SketchedQuantileRegressor`, of that fit.
     n_features_in_ : int
         Number of columns seen during `fit`.

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import d2_pinball_score
 
+from ..._fit.model import Model
 from ..._objective.loss import Loss
-from ..._routes.model import Model
 from .. import arguments
 from ..inputs.kinds import is_dask
 from ..inputs.read import Inputs
@@ -86,6 +86,8 @@ class SketchedQuantileRegressor(SketchedLinearModel):
     n_iter_ : int
         The number of passes that improved the sample's fit, or 1 if none was needed. For
         a lasso on many columns, it is the number of times that all of them were checked.
+    route_ : str
+        The name of the method that finished the fit. :ref:`routes` lists them.
     n_features_in_ : int
         Number of columns seen during `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

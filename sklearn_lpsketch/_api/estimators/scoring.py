@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
+from ..._fit.linear_models import fit_linear_models
 from ..._objective.loss import Loss
+from ..._objective.objective import Objective
 from ..._refine.plan import Plan
-from ..._routes.table import fit_linear_models
 from ..._rows.block import Block
 from ..._rows.finite import require_finite
 from ..._rows.matrix import Array
@@ -78,7 +79,7 @@ def lazy_d2_score(
 ) -> float:
     """Return the mean D². The best constant quantiles are a fit on a column of ones."""
     losses = tuple(map(Loss.pinball, levels))
-    plan = Plan(losses, 0.0, 0.0, False, True, None, 100, Sampling(1.0, "qr", 1, 0))
+    plan = Plan(Objective(losses, False), 0.0, True, None, 100, Sampling(1.0, "qr", 1, 0))
     with _open(estimator, X, y, weight) as rows:
         ours = _mean_pinball_losses(rows, predict, levels)
         constant = replace(rows, storage=rows.storage.transformed(_with_only_ones, 1))  # type: ignore[attr-defined]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..._fit.model import Model
 from ..._refine.plan import Plan
-from ..._routes.model import Model
 
 _MAX_NAMED = 10
 
@@ -30,6 +30,8 @@ def explain_unproved(
     )
     if was_stopped:
         return f"{message} A callback asked it to stop."
+    if any(result.is_contradicted for result in model.results):
+        message += " Its bound was above a loss that it had reached, and was discarded."
     columns = model.imprecise_columns - model.has_intercept
     slopes = [int(j) if names is None else str(names[j]) for j in columns if j >= 0]
     if slopes:

@@ -23,7 +23,7 @@ def cautions(
     found: Inference, plan: Plan, request: Request, names: Sequence[str]
 ) -> list[str]:
     """Return a sentence or two for each problem."""
-    every = ["intercept", *names] if plan.fit_intercept else list(names)
+    every = ["intercept", *names] if plan.objective.fit_intercept else list(names)
     reported = np.array(every, object)[found.reporting.columns]
     return [
         *_of_coefficients(found, reported),
@@ -61,7 +61,7 @@ def _of_ties(found: Inference, plan: Plan) -> Iterator[str]:
 def _of_few_rows(
     found: Inference, plan: Plan, request: Request, names: Array
 ) -> Iterator[str]:
-    side, levels = plan.least_side / 2, found.reporting.n_fixed_effects
+    side, levels = plan.objective.least_side / 2, found.reporting.n_fixed_effects
     sizes = found.categories.n_obs
     is_rare = (sizes > 0) & (sizes * side < _LEAST_ROWS)
     is_panel = is_rare.sum() >= _MANY_LEVELS and 2 * sizes[is_rare].sum() > found.n_obs

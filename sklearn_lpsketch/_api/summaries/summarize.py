@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ..._fit.model import Model
 from ..._inference.fitted import Units
 from ..._inference.infer import Request, infer
-from ..._routes.model import Model
 from ..._rows.matrix import Array
 from ..._rows.rows import in_any_order, open_rows
 from .. import arguments

@@ -355,7 +355,7 @@ def make_summary(
     made, reporting, n_fits = Summary(), found.reporting, len(plan.losses)
     quantile: Any = getattr(regressor, "quantile_", 0.5 if plan.p == 1 else None)
     made.quantile, made.p, made.notes = copy.copy(quantile), plan.p, notes
-    made.names = ["intercept"] * plan.fit_intercept + [
+    made.names = ["intercept"] * plan.objective.fit_intercept + [
         names[j] for j in reporting.slope_columns
     ]
     made.n_obs, made.n_clusters = found.n_obs, found.n_clusters

@@ -5,12 +5,16 @@ from functools import partial
 from operator import add
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._kernels import kernels
 from ..._objective.loss import Loss
 from ..._proof.evaluation import NO_DUALS, Duals
 from ..._proof.left_out import column_pulls
-from ..._proof.proof import EXACT_GAP
+from ..._proof.proof import EXACT_GAP, Proof
+from ..._proof.rank import NullSpace
+from ..._proof.regression import Regression
+from ..._refine.finisher import finish
 from ..._refine.task import Task
 from ..._rows.block import Block, join
 from ..._rows.matrix import Array
@@ -29,6 +33,25 @@ def _pulls(loss: Loss, target: int, coef: Array, block: Block) -> Array:
     return np.array(kernels.evaluate(block.parts, [job])[0][2:4])
 
 
+def widened(inner: Regression, proof: Proof, columns: Array) -> Regression:
+    """Return the coordinates of a fit to some sorted `columns`, among all the columns."""
+    rows, old = proof.data.rows, inner.basis
+    place = places(columns, rows.frame.intercept)
+    arrays = np.ones(len(place)), place, np.arange(len(place) + 1)
+    spread = sp.csc_array(arrays, (rows.width, len(place)))
+    basis = replace(old, kept=place[old.kept], mixed=spread @ old.mixed)
+    null = NullSpace(place[inner.null.dropped], sp.csc_array(spread @ inner.null.vectors))
+    disjoint = inner.rows.frame.disjoint
+    if disjoint is not None:
+        disjoint = np.isin(np.arange(rows.storage.shape[1]), columns[disjoint])
+    return Regression(proof.statement, basis, null, spread @ inner.column_size, disjoint)
+
+
+def places(columns: Array, has_intercept: bool) -> Array:
+    """Return where the coefficients of some columns of X are, after any intercept."""
+    return np.concatenate([np.arange(int(has_intercept)), columns + int(has_intercept)])
+
+
 def certify_all_columns(
     task: Task, inner: Task, place: Array
 ) -> Search[tuple[Array, Array]]:
@@ -36,30 +59,27 @@ def certify_all_columns(
 
     Return each column's pull and norm.
     """
-    assert inner.incumbent is not None
-    coef = np.zeros(task.regression.basis.width)
-    coef[place] = inner.incumbent.coef
+    coef, left_out = np.zeros(task.regression.basis.width), task.regression.left_out
+    coef[place] = inner.claim.incumbent.coef
     for duals, dual in _certificates(inner):
         task.dither = duals.dither
-        evaluation = yield from task.evaluate(coef, replace(duals, max_violators=0))
+        evaluation = yield from finish(task, coef, replace(duals, max_violators=0), dual)
+        task.claim.adopt(evaluation)
         held = join(evaluation.sums.held)
         pull, norms = column_pulls(evaluation.sums, held, dual[: len(held)], task.loss)
-        task.proof.certify(evaluation, dual)
-        task.report(task.gap())
-        left_out = task.regression.left_out
-        assert left_out is not None
-        if task.gap() <= EXACT_GAP or left_out.cost(pull, norms, 0.0) > EXACT_GAP / 2:
+        is_violated = left_out and left_out.cost(pull, norms, 0.0) > EXACT_GAP / 2
+        if is_violated or task.claim.gap() <= EXACT_GAP:
             break
     return pull, norms
 
 
 def _certificates(inner: Task) -> list[tuple[Duals, Array]]:
     """Where every row was held, first try only those on the fit: wide rows are dear."""
-    if inner.certificate is None or inner.incumbent is None:
-        return [(NO_DUALS, np.zeros(inner.regression.n_penalty_rows))]
+    if inner.certificate is None:
+        return [(NO_DUALS, np.zeros(inner.regression.n_term_rows))]
     duals, dual = inner.certificate
-    residual = np.concatenate(inner.incumbent.sums.held_residual)
-    if duals.reference is not None or duals is not inner.incumbent.duals:
+    residual = np.concatenate(inner.claim.incumbent.sums.held_residual)
+    if duals.reference is not None or duals is not inner.claim.incumbent.duals:
         return [inner.certificate]
     is_held = (np.abs(residual) < 1e-9) | (
         dual[: len(residual)] != inner.loss.slope(residual)

@@ -4,14 +4,15 @@ Fit the working set exactly. A column outside it may stay at zero if its pull, w
 its sum with the duals, is within its penalty. Add the worst of the others, and repeat.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ..._proof.proof import EXACT_GAP, Proof
+from ..._proof.proof import Proof
+from ..._refine.outcome import Fit, GaveUp
 from ..._refine.plan import Plan
-from ..._refine.task import Task
+from ..._refine.task import make_tasks
 from ..._rows import limits
 from ..._rows.finite import require_finite
 from ..._rows.matrix import NO_ROWS, Array
@@ -19,12 +20,8 @@ from ..._rows.overview import Overview
 from ..._rows.passes import fuse
 from ..._rows.rows import Observer
 from ..._rows.views import with_columns
-from ..model import Fit
-from ..sampled.route import fit_all_columns
-from .left_out import certify_all_columns, pull_pass
+from .left_out import certify_all_columns, places, pull_pass, widened
 
-# Up to this many penalised columns, one fit on all of them is quicker.
-_FEW_COLUMNS = 40
 # At most this many columns are added at a time, or this many times the working set's.
 _LEAST_ADDED, _GROWTH = 24, 2
 # A pull this much above its penalty is a violation. Less costs no more than this gap.
@@ -36,11 +33,6 @@ _NEARLY, _STAYING = 0.87, 0.75
 _FEW_VIOLATORS = 15
 # A working set of this share of the columns is not worth its copy, or its second proof.
 _MOST_SHARE = 0.75
-
-
-def has_many_penalised_columns(data: Overview, plan: Plan) -> bool:
-    count = np.count_nonzero(np.broadcast_to(plan.alpha, data.rows.storage.shape[1]))
-    return bool(plan.p == 1 and plan.certify and count > _FEW_COLUMNS)
 
 
 class _WithoutGaps(Observer):
@@ -58,19 +50,23 @@ class _WithoutGaps(Observer):
 
 
 class Lasso:
-    """Fits one penalty after another, each from what the last one found."""
+    """Fits one penalty after another, each from what the last one found.
 
-    def __init__(self, data: Overview) -> None:
+    `fit_columns` finds the exact fit of a working set, as a problem of its own.
+    """
+
+    def __init__(self, data: Overview, fit_columns: Callable[[Proof, Plan], Fit]) -> None:
+        self._fit_columns = fit_columns
         self._data, self._width = data, data.rows.storage.shape[1]
         self._columns, self._subset = NO_ROWS, data
         # For each column: the least alpha that balances its pull, and that pull's scale.
         self.pull: Array | None = None
         self.norms = np.ones(self._width)
 
-    def fit(self, plan: Plan) -> Fit:
-        """Return the exact fit, without its rank."""
-        data, alpha = self._data, np.broadcast_to(plan.alpha, self._width)
-        first = int(plan.fit_intercept)
+    def fit(self, proof: Proof, plan: Plan) -> Fit | GaveUp:
+        """Give up if most of the columns are needed."""
+        data, alpha = self._data, np.broadcast_to(plan.objective.alpha, self._width)
+        first = int(plan.objective.fit_intercept)
         is_chosen = alpha == 0
         if plan.start is not None:
             is_chosen |= plan.start[:, first:].any(axis=0)
@@ -83,18 +79,19 @@ class Lasso:
         for n_rounds in range(1, plan.max_passes + 1):
             if self._are_all_due(is_chosen, alpha, n_rounds, plan):
                 self._columns, self._subset = np.arange(self._width), data
-                return fit_all_columns(data, plan)
-            fit = self._fit_subset(np.flatnonzero(is_chosen), alpha, plan, n_rounds)
+                return GaveUp(start=plan.start)
+            fit = self._fit_subset(proof, np.flatnonzero(is_chosen), plan, n_rounds)
             assert self.pull is not None
             is_violated = (self.pull > alpha * (1 + _VIOLATION)) & ~is_chosen
-            is_proved = all(task.gap() <= EXACT_GAP for task in fit.tasks)
             if not is_violated.any():  # only the pull's own rounding may be in the way
                 is_violated = (self.pull + 1e-9 * self.norms > alpha) & ~is_chosen
-            if is_proved or not is_violated.any() or data.rows.observer.should_stop:
+            if (
+                proof.is_settled
+                or not is_violated.any()
+                or data.rows.observer.should_stop
+            ):
                 break
-            coefs = np.array(
-                [task.incumbent.coef for task in fit.tasks if task.incumbent]
-            )
+            coefs = proof.coefficients()
             is_idle = ~coefs[:, first:].any(axis=0) & (self.pull < _STAYING * alpha)
             is_dropped = is_chosen & is_idle & ~was_dropped  # once only, so that it ends
             was_dropped |= is_dropped
@@ -107,7 +104,7 @@ class Lasso:
         self, is_chosen: Array, alpha: Array, n_rounds: int, plan: Plan
     ) -> bool:
         """Whether to give up the working set, and fit all the columns."""
-        if self._width <= _FEW_COLUMNS:  # only the pulls are wanted
+        if is_chosen.sum() <= _LEAST_ADDED:
             return False
         if self._width > limits.MAX_COLUMNS:  # then most of those chosen are disjoint
             return bool(
@@ -125,7 +122,7 @@ class Lasso:
         for target in range(rows.storage.n_targets):
             for loss in plan.losses:
                 constant = np.zeros(rows.width)
-                if plan.fit_intercept:
+                if plan.objective.fit_intercept:
                     constant[0] = np.quantile(probe.stored_y[:, target], loss.above / 2)
                 jobs.append(pull_pass(loss, target, next(starts, constant)))
         pulls, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)[:, :, 1:]
@@ -153,29 +150,27 @@ class Lasso:
         is_chosen[np.take(wanted, order[:count])] = True
         return is_chosen
 
-    def _fit_subset(self, columns: Array, alpha: Array, plan: Plan, n_rounds: int) -> Fit:
+    def _fit_subset(self, proof: Proof, columns: Array, plan: Plan, n_rounds: int) -> Fit:
         """Fit these columns, and return the same fit as one of all the columns."""
-        data, first = self._data, int(plan.fit_intercept)
+        data, place = self._data, places(columns, plan.objective.fit_intercept)
         if not np.array_equal(columns, self._columns):
             subset = with_columns(data, columns)
             rows = replace(subset.rows, observer=_WithoutGaps(data.rows.observer))
             self._columns, self._subset = columns, replace(subset, rows=rows)
-        place = np.concatenate([np.arange(first), columns + first])
         start = None if plan.start is None else plan.start[:, place]
-        own = replace(plan, alpha=alpha[columns], start=start, eps=0.0)
-        inner = fit_all_columns(self._subset, own)
-        regression = inner.tasks[0].regression.among(data, columns, alpha)
-        tasks, searches = [], []
-        for number, task in enumerate(inner.tasks):
-            column_size = np.zeros(data.rows.width)
-            column_size[place] = task.column_size
-            proof = Proof(regression, task.loss, task.target, plan.eps)
-            report = partial(data.rows.observer.gap_changed, number)
-            tasks.append(
-                Task(proof, 0.0, column_size, plan.max_passes, task.seed, report)
-            )
-            searches.append(certify_all_columns(tasks[-1], task, place))
-        self._remember(*np.swapaxes(regression.rows.run_together(searches), 0, 1))
+        own = replace(
+            plan, objective=plan.objective.on_columns(columns), start=start, eps=0.0
+        )
+        inner = self._fit_columns(Proof(self._subset, own.objective, 0.0), own)
+        regression = widened(inner.tasks[0].regression, proof, columns)
+        tasks = make_tasks(proof, regression, plan)
+        pairs = zip(tasks, inner.tasks, strict=True)
+        found = regression.rows.run_together(
+            [certify_all_columns(*pair, place) for pair in pairs]
+        )
+        self._remember(
+            *np.swapaxes(found, 0, 1)[:, :, int(plan.objective.fit_intercept) :]
+        )
         for task in tasks:
             task.n_passes = n_rounds
-        return replace(inner, tasks=tasks)
+        return replace(inner, tasks=tasks, rank=None)

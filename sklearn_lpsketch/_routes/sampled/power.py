@@ -9,14 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._proof.evaluation import Duals
 from ..._proof.proof import Evaluation
 from ..._refine.bandwidth import error_shape
-from ..._refine.candidate import make_candidate
-from ..._refine.duals import cancel_infeasibility, offer_duals
+from ..._refine.finisher import (
+    cancel_infeasibility,
+    evaluate_iterate,
+    finish_iterate,
+    offer_duals,
+    offer_relaxation,
+)
 from ..._refine.local_model import LocalModel
 from ..._refine.newton import newton_steps
-from ..._refine.refinement import Refinement, begin, certify_iterate, solve_relaxation
+from ..._refine.refinement import Refinement, begin
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
 from ..._rows.matrix import Array
@@ -72,10 +76,8 @@ def refine_smooth(
         if needs_screening:
             model, _ = yield from state.screen(state.rows is rows)
         else:
-            problem, held = task.problem(state.rows), state.rows.block.index
-            candidate = make_candidate(task, state.rows, problem, state.coef)
-            evaluation = yield from task.evaluate(candidate, Duals(held, state.coef))
-            if task.gap() == 0:
+            evaluation = yield from evaluate_iterate(task, state.rows, state.coef)
+            if task.claim.gap() == 0:
                 return
             model = LocalModel.at(task, state.rows, state.coef, evaluation.sums.pull)
         is_smooth = not (n_slow or state.n_unproved or task.loss.is_kinked)
@@ -97,7 +99,7 @@ def refine_smooth(
         if needs_screening or evaluation is None:
             state.measure(model)
     if task.passes_left:
-        yield from certify_iterate(task, state.rows, state.coef)
+        yield from finish_iterate(task, state.rows, state.coef)
 
 
 def _step(state: Refinement, model: LocalModel, is_smooth: bool) -> _Step:
@@ -144,18 +146,16 @@ def _conclude(
     pull = evaluation.sums.pull
     if not (n_slow or task.loss.is_kinked):
         dual = cancel_infeasibility(task.problem(model.rows, pull), model.slope)
-        offer_duals(task, evaluation, model.rows, dual, retry=False)
-    if task.proof.gap(evaluation) > task.wanted_gap:
+        offer_duals(task, evaluation, model.rows, dual)
+    if task.claim.gap(evaluation) > task.wanted_gap:
         first_gap = min(step.expected_gap**0.5, 1.0)
-        solution = solve_relaxation(task, model.rows, pull, model.coef, first_gap)
-        if solution is not None:
-            offer_duals(task, evaluation, model.rows, solution.dual)
-    if is_near and task.proof.gap(evaluation) <= task.wanted_gap:
-        task.incumbent = evaluation
+        offer_relaxation(task, evaluation, model.rows, model.coef, first_gap)
+    if is_near and task.claim.gap(evaluation) <= task.wanted_gap:
+        task.claim.adopt(evaluation)
         return True
     if is_due and task.dither**task.loss.p > task.wanted_gap * step.mean_loss:
         task.dither *= _DITHER_REDUCTION
-    state.n_unproved += is_due or task.gap() <= task.proof.eps or n_slow > _STALLED
+    state.n_unproved += is_due or task.claim.gap() <= task.claim.eps or n_slow > _STALLED
     return state.n_unproved > _PATIENCE
 
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._refine.bandwidth import error_shape
 from ..._refine.curvature import Curvature
+from ..._refine.finisher import finish_iterate
 from ..._refine.local_model import LocalModel
 from ..._refine.newton import Iterate, left_after_step, newton_steps
-from ..._refine.refinement import Refinement, begin, certify_iterate, rough_accuracy
+from ..._refine.refinement import Refinement, begin, rough_accuracy
 from ..._refine.relaxation import COVERAGE, Guess
 from ..._refine.relaxation_loop import Verifier
 from ..._refine.screening import has_thin_tail
@@ -144,7 +145,7 @@ def _screen_and_solve(
             state.grow()
         is_first = False
     if task.passes_left:
-        yield from certify_iterate(task, state.rows, state.coef)
+        yield from finish_iterate(task, state.rows, state.coef)
     return None
 
 
@@ -175,4 +176,4 @@ def _finish(
     if not verifier.is_uniform:
         distance[model.rows.is_certain], dual = 0.0, model.slope
     guess = Guess(coef, distance, dual, n_misplaced + outside)
-    return (yield from verifier.finish(model, guess, bandwidth, state.rows))
+    return (yield from verifier.conclude(model, guess, bandwidth, state.rows))

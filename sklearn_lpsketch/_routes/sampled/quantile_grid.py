@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..._refine.first_solve import solve_tasks
+from ..._refine.first_solve import solve_roughly
 from ..._refine.plan import Plan
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
 from ..._rows.matrix import Array
 from ..._sketch.sampling import Sample
-from ..._solvers.interior_point import Accuracy
 from .interpolation import Interpolation, choose_anchors, logits
 from .quantile import Neighbour, refine_near, refine_quantile
 
@@ -22,11 +21,10 @@ class QuantileSearch:
     sample: Sample
     rows: WorkingSet
     plan: Plan
-    accuracy: Accuracy  # of the solutions on the sample
     size: int
     least_size: int
 
-    def finish(self, tasks: Sequence[Task]) -> None:
+    def run(self, tasks: Sequence[Task]) -> None:
         """Run every search to its end. Several quantiles come with only one target."""
         places = logits(self.plan.losses)
         anchors = choose_anchors(places)
@@ -55,7 +53,7 @@ class QuantileSearch:
     ) -> None:
         """Solve on the sample and refine. Any `fits` gets the results, by position."""
         sample, rows, searches = self.sample, self.rows, []
-        starts = solve_tasks(tasks, rows, self.accuracy, self.plan)
+        starts = solve_roughly(tasks, rows, self.plan)
         for number, start in enumerate(starts):
             remember = None if fits is None else partial(fits.__setitem__, number)
             sizes = self.size, self.least_size

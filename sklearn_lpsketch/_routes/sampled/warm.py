@@ -53,8 +53,8 @@ def refine_from(
     widths = shape.of(model.rows) + 1e-300
     guess = Guess(coef, np.abs(model.residual) / widths, model.slope, count / COVERAGE)
     verifier = Verifier(task, shape.projection is None, _LEAST_PER_COLUMN)
-    is_over = yield from verifier.finish(model, guess, widths, None)
-    return is_over and task.gap() <= task.proof.eps
+    is_over = yield from verifier.conclude(model, guess, widths, None)
+    return is_over and task.claim.gap() <= task.claim.eps
 
 
 def finished_warmly(
@@ -62,7 +62,7 @@ def finished_warmly(
 ) -> bool:
     """Try to finish on the rows near a warm start, where those are a minority."""
     data, starts = rows.regression.rows, warm_starts(tasks, plan)
-    if not (starts and plan.p == 1 and plan.certify and data.frame.disjoint is None):
+    if not (starts and plan.p == 1 and data.frame.disjoint is None):
         return False
     if len(data) < max(
         _WORTH_NARROWING * n_solved_rows(len(data), data.width), _FEW_ROWS

@@ -6,18 +6,19 @@ columns in use. Whatever it cannot prove is left to the other routes.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
 from ..._kernels import kernels
-from ..._proof.left_out import LeftOut
-from ..._proof.proof import EXACT_GAP, Proof
+from ..._proof.proof import Proof
 from ..._proof.rank import NullSpace
-from ..._proof.regression import Penalty, Regression
+from ..._proof.regression import Regression
+from ..._refine.outcome import Fit, GaveUp
+from ..._refine.path_start import predicted
 from ..._refine.plan import Plan
 from ..._refine.refinement import DITHER
-from ..._refine.task import Task
+from ..._refine.task import make_tasks
 from ..._rows import random
 from ..._rows.block import Block
 from ..._rows.frame import Basis
@@ -25,80 +26,80 @@ from ..._rows.matrix import Array
 from ..._rows.memory import MemoryStorage
 from ..._rows.overview import Overview
 from ..._rows.rows import own_threads_only
-from ..._sketch import sizes
-from ..model import Fit
 from .search import Optimum, Pivoting
 from .vertex_proof import prove_optimum
 
+# Rows that are not in memory are fetched if they have at most so many entries.
+SMALL_ENTRIES = 150_000
 # A path's proofs share a pass, this many at a time, unless their Gram matrices are dear.
 _SHARED_PROOFS = 8
 
+# A proof, and the optimum for each of its claims.
+_Step = tuple[Proof, list[Optimum]]
 
-def fit_by_pivots(data: Overview, plan: Plan) -> Fit | None:
-    """Return the fit if this route suits it and it is the only optimum.
 
-    Its rank is right only if there is no penalty.
-    """
-    if plan.p > 1 or plan.sample_size or not plan.certify:
-        return None
-    suits = sizes.suits_pivots(data.probe.stored_X, len(data.rows), plan.is_penalised)
-    if not suits or (block := _all_rows(data)) is None:
-        return None
-    strength, optima = _strength(data, plan.alpha), []
-    with own_threads_only(data.rows, 0):
+def fit_by_pivots(proof: Proof, plan: Plan) -> Fit | GaveUp:
+    """Give up unless the fit is the only optimum."""
+    if (block := _all_rows(proof.data)) is None:
+        return GaveUp()
+    strength, optima = _strength(proof), []
+    with own_threads_only(proof.data.rows, 0):
         for number, search in enumerate(_searches(block, plan, 0.0)):
             guess = None if plan.start is None else _working(block, plan, number)
             optimum = search.solve(strength, guess)
             if optimum is None or not optimum.corner.is_unique:
-                return None
+                return GaveUp()
             optima.append(optimum)
-        return _proved(data, block, plan, [(plan.alpha, optima)], 0.0)[0]
+        (fit,) = _proved(block, plan, [(proof, optima)], 0.0)
+    return fit if proof.is_settled else GaveUp()
 
 
-def path_by_pivots(data: Overview, plan: Plan, alphas: Array) -> Iterator[Fit | None]:
-    """Yield the fit for each penalty, or None where another route must find it."""
-    block, n_done = _all_rows(data), 0
-    if block is not None:
-        for group in _groups(_follow(data, block, plan, alphas), len(block)):
-            with np.errstate(all="ignore"), own_threads_only(data.rows, 0):
-                fits = _proved(data, block, plan, group, DITHER)
-            yield from (fit and replace(fit, sample=data.probe) for fit in fits)
-            n_done += len(fits)
-            if not any(fits):
-                break
-    yield from [None] * (len(alphas) - n_done)
-
-
-# A penalty, and each task's optimum.
-_Step = tuple[Array | float, list[Optimum]]
-
-
-def _follow(data: Overview, block: Block, plan: Plan, alphas: Array) -> Iterator[_Step]:
-    """Yield each penalty's optima, until a search fails."""
-    searches = list(_searches(block, plan, DITHER))
+def path_by_pivots(
+    proofs: Iterator[Proof], plan: Plan
+) -> Iterator[tuple[Proof, Fit | None]]:
+    """Yield each proof of a path with its fit, or None where another route is needed."""
+    waiting = [next(proofs)]
+    data = waiting[0].data
+    block = _all_rows(data)
+    searches = [] if block is None else list(_searches(block, plan, DITHER))
     before: list[tuple[float, Array]] = []
-    for alpha in alphas:
-        guesses, optima = predicted(before, alpha), []
+    steps: list[_Step] = []
+    while waiting and block is not None:
         with np.errstate(all="ignore"), own_threads_only(data.rows, 0):
-            for number, search in enumerate(searches):
-                guess = None if guesses is None else guesses[number]
-                if (optimum := search.solve(_strength(data, alpha), guess)) is None:
-                    return
-                optima.append(optimum)
-        before = [*before[-1:], (alpha, np.array([each.coef for each in optima]))]
-        yield float(alpha), optima
+            optima = _solve_next(searches, waiting[0], before)
+            if optima is not None:
+                steps.append((waiting.pop(), optima))
+                waiting += islice(proofs, 1)
+            if optima is not None and waiting and not _is_due(steps, len(block)):
+                continue
+            fits = _proved(block, plan, steps, DITHER) if steps else []
+        for (proof, _), fit in zip(steps, fits, strict=True):
+            yield proof, replace(fit, sample=data.probe) if proof.is_settled else None
+        if optima is None or not any(proof.is_settled for proof, _ in steps):
+            break
+        steps = []
+    yield from ((proof, None) for proof in chain(waiting, proofs))
 
 
-def _groups(steps: Iterator[_Step], n_rows: int) -> Iterator[list[_Step]]:
-    group: list[_Step] = []
-    for step in steps:
-        group.append(step)
-        n_used = max(len(optimum.basis.columns) for optimum in step[1])
-        if len(group) * len(step[1]) >= _SHARED_PROOFS or n_used**2 > 4 * n_rows:
-            yield group
-            group = []
-    if group:
-        yield group
+def _solve_next(
+    searches: Sequence[Pivoting], proof: Proof, before: list[tuple[float, Array]]
+) -> list[Optimum] | None:
+    """Return the next penalty's optima, and note them in `before`."""
+    alpha, strength, optima = float(proof.statement.objective.alpha), _strength(proof), []
+    guesses = predicted(before, alpha)
+    for number, search in enumerate(searches):
+        optimum = search.solve(strength, None if guesses is None else guesses[number])
+        if optimum is None:
+            return None
+        optima.append(optimum)
+    before[:] = [*before[-1:], (alpha, np.array([each.coef for each in optima]))]
+    return optima
+
+
+def _is_due(steps: Sequence[_Step], n_rows: int) -> bool:
+    optima = steps[-1][1]
+    n_used = max(len(optimum.basis.columns) for optimum in optima)
+    return len(steps) * len(optima) >= _SHARED_PROOFS or n_used**2 > 4 * n_rows
 
 
 def _all_rows(data: Overview) -> Block | None:
@@ -106,16 +107,10 @@ def _all_rows(data: Overview) -> Block | None:
     storage, frame = data.rows.storage, data.rows.frame
     if isinstance(storage, MemoryStorage):
         return storage.block(frame)
-    if len(data.rows) * data.rows.width > sizes.PIVOT_ENTRIES:
+    if len(data.rows) * data.rows.width > SMALL_ENTRIES:
         return None
     block = data.rows.gather()
     return replace(block, position=int(block.index[0]))
-
-
-def _strength(data: Overview, alpha: Array | float) -> Array:
-    strength = np.zeros(data.rows.width)
-    strength[int(data.rows.frame.intercept) :] = alpha * data.total_weight
-    return strength
 
 
 def _working(block: Block, plan: Plan, number: int) -> Array:
@@ -136,60 +131,31 @@ def _searches(block: Block, plan: Plan, dither: float) -> Iterator[Pivoting]:
             yield Pivoting(block, y, loss)
 
 
-def _proved(
-    data: Overview, block: Block, plan: Plan, steps: Sequence[_Step], dither: float
-) -> list[Fit | None]:
+def _strength(proof: Proof) -> Array:
+    term, data = proof.statement.term, proof.data
+    return (
+        term.lasso_strength() * data.total_weight if term else np.zeros(data.rows.width)
+    )
+
+
+def _proved(block: Block, plan: Plan, steps: Sequence[_Step], dither: float) -> list[Fit]:
     """Prove some steps in one pass. They share a basis: the columns that any one uses."""
-    is_kept = _strength(data, steps[-1][0]) == 0
+    is_kept, size = _strength(steps[-1][0]) == 0, steps[-1][1][-1].size.copy()
     for _, optima in steps:
         for optimum in optima:
-            is_kept[optimum.basis.columns] = True
-    kept, seed = is_kept.nonzero()[0], plan.sampling.seed_for("refinement")
-    basis = Basis(kept, np.ones(len(kept)), np.zeros((len(is_kept), 0)), np.zeros(0))
+            used = optimum.basis.columns
+            is_kept[used], size[used] = True, optimum.size[used]
+    kept, width = is_kept.nonzero()[0], len(is_kept)
+    basis = Basis(kept, np.ones(len(kept)), np.zeros((width, 0)), np.zeros(0))
     fits, searches = [], []
-    for alpha, optima in steps:
-        regression, tasks = _regression(data, basis, alpha, optima[-1].size), []
-        for number, optimum in enumerate(optima):
-            target, which = divmod(number, len(plan.losses))
-            proof = Proof(regression, plan.losses[which], target, plan.eps)
-            report = partial(data.rows.observer.gap_changed, number)
-            task = Task(proof, 0.0, optimum.size, plan.max_passes, seed, report)
+    for proof, optima in steps:
+        regression = Regression(proof.statement, basis, NullSpace.empty(width), size)
+        tasks = make_tasks(proof, regression, plan)
+        for task, optimum in zip(tasks, optima, strict=True):
             task.dither = dither
-            tasks.append(task)
             searches.append(prove_optimum(task, block, optimum))
-        fits.append(Fit(tasks, data.rows.width, block, len(block)))
+        fits.append(
+            Fit(tasks, None if proof.statement.term else width, block, len(block))
+        )
     regression.rows.run_together(searches)
-    return [
-        fit if all(task.gap() <= EXACT_GAP for task in fit.tasks) else None
-        for fit in fits
-    ]
-
-
-def _regression(
-    data: Overview, basis: Basis, alpha: Array | float, column_size: Array
-) -> Regression:
-    """Return the problem on the basis's columns, with the others left out."""
-    null, first = NullSpace.empty(basis.width), int(data.rows.frame.intercept)
-    if not np.count_nonzero(alpha):
-        return Regression(data, basis, null, None)
-    alpha = np.broadcast_to(alpha, basis.width - first)
-    is_out = np.ones(len(alpha), bool)
-    is_out[basis.kept[first:] - first] = False
-    own, penalty = np.where(is_out, 0.0, alpha), None
-    if own.any():
-        penalty = Penalty.of(data, own, 1.0, column_size)
-    left_out = LeftOut(is_out.nonzero()[0], alpha[is_out] * data.total_weight)
-    return Regression(data, basis, null, penalty, left_out)
-
-
-def predicted(before: list[tuple[float, Array]], alpha: float) -> Array | None:
-    """Extend the line through the last two fits of a path. Each comes with its alpha.
-
-    A coefficient stops where it reaches zero.
-    """
-    if len(before) < 2 or before[-2][0] == before[-1][0]:
-        return before[-1][1] if before else None
-    (earlier_alpha, earlier), (last_alpha, last) = before[-2:]
-    share = min((last_alpha - alpha) / (earlier_alpha - last_alpha), 2.0)
-    coef = last + share * (last - earlier)
-    return coef * (coef * last > 0)
+    return fits

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._proof.evaluation import Duals
-from ..._refine.candidate import NEGLIGIBLE_TERM
+from ..._refine.candidate import polish
+from ..._refine.finisher import finish
 from ..._refine.task import Task
 from ..._rows.block import Block
 from ..._rows.matrix import Array
@@ -26,25 +27,26 @@ def prove_optimum(task: Task, block: Block, optimum: Optimum) -> Search[None]:
             held[distance[held] < _ZERO],
             optimum.coef[task.regression.basis.kept],
         )
-    duals = Duals(held + block.start, reference)
-    evaluation = yield from task.evaluate(_candidate(task, block, optimum), duals)
     dual = optimum.dual[held]
     if block.stored_weight is not None:
         dual = np.nan_to_num(dual / block.weight[held])
-    if (penalty := task.regression.penalty) is not None:
-        balance = -optimum.pull[penalty.columns] / (penalty.entry * penalty.weight)
+    if term_rows := task.regression.term_rows:  # each balances its column's pull
+        columns = term_rows.term.single_entries()[1]
+        balance = -optimum.pull[columns] / (term_rows.scale * term_rows.weight)
         dual = np.concatenate([dual, balance])
-    task.proof.certify(evaluation, dual)
-    task.report(task.gap())
+    duals = Duals(held + block.start, reference)
+    yield from finish(task, _candidate(task, block, optimum), duals, dual)
 
 
 def _candidate(task: Task, block: Block, optimum: Optimum) -> Array:
     """Return the caller's coefficients, which fit the basis's rows to the last digit."""
     centre, scale = block.frame.y_units(task.target)
-    on_fit, columns = block.take(optimum.basis.rows), optimum.basis.columns
-    y, coef = on_fit.stored_y[:, task.target] / scale, optimum.coef.copy()
+    columns, coef = optimum.basis.columns, optimum.coef.copy()
     coef[0] += centre / scale
-    for _ in range(2):
-        residual = on_fit.accurate_dot(-coef[:, None], y)[:, 0]
-        coef[columns] += optimum.corner.through(residual) / optimum.size[columns]
-    return scale * np.where(np.abs(coef) * optimum.size < NEGLIGIBLE_TERM, 0.0, coef)
+
+    def correct(_: Array, residual: Array) -> Array:
+        step = np.zeros(len(coef))
+        step[columns] = optimum.corner.through(residual) / optimum.size[columns]
+        return step
+
+    return scale * polish(task, block.take(optimum.basis.rows), coef, correct)

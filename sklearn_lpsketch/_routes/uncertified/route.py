@@ -1,58 +1,88 @@
-"""Uncertified least squares, as in the paper: solve the embedded problem."""
+"""Solve a sample or a sketch, as in the paper, and prove nothing."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..._proof.evaluation import NO_DUALS
+from ..._proof.proof import Proof
 from ..._refine.candidate import make_candidate
-from ..._refine.first_solve import fit_nothing, set_up
+from ..._refine.finisher import finish
+from ..._refine.first_solve import solve_exactly
+from ..._refine.nearly_null import fit_within
+from ..._refine.outcome import Fit
 from ..._refine.plan import Plan
-from ..._refine.refinement import exact_accuracy
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
-from ..._rows.matrix import to_dense
+from ..._rows import limits
 from ..._rows.overview import Overview
-from ..._rows.passes import Search
+from ..._rows.rows import own_threads_only
 from ..._sketch import sizes
-from ..._sketch.embedding import embed
-from ..._sketch.subspace import find_subspace
+from ..._sketch.algorithms import sample_subspace
+from ..._sketch.subspace import Subspace, embed_with_targets, subspace_of
 from ..._solvers.design import Design
+from ..._solvers.interior_point import exact_accuracy
 from ..._solvers.problem import Problem
 from ..._solvers.solve import solve
-from ..model import Fit
 
+_ADVICE = "Set a smaller sample_size, or use fewer columns."
 # Rows of the data that follow the embedding's are there for the rank, not for the fit.
 _RESTORED_WEIGHT = 1e-6
 
 
-def sketch_and_solve(data: Overview, size: int, plan: Plan) -> Fit:
-    """Solve least squares on the ℓ2 embedding of ``[X y]``."""
-    seed, n_targets = plan.sampling.seed_for("embedding"), data.rows.storage.n_targets
-    dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(data.rows))
-    joined = embed(data.rows.reframe(y_in_span=True), 2.0, size, seed, dense=dense)
-    plain, targets = joined[:, :-n_targets], to_dense(joined[:, -n_targets:])
-    subspace = find_subspace(
-        data,
-        lambda rows: (
-            embed(rows, 2.0, size, seed, dense=dense) if rows.frame.basis else plain
-        ),
-        2.0,
-        plan.penalised,
+def uncertified_size(data: Overview, plan: Plan) -> int:
+    """Return the rows of a sample or sketch whose own solution is within eps."""
+    width = data.rows.width + data.rows.storage.n_targets
+    if plan.p == 2:
+        return plan.sample_size or sizes.final_sketch_size(width, plan.eps)
+    return plan.sample_size or sizes.final_sample_size(
+        width, plan.eps, plan.objective.least_side
     )
-    if not subspace.basis.rank:
-        return Fit(fit_nothing(data, subspace, plan), subspace.rank, data.probe, size)
-    regression, tasks = set_up(data, subspace, plan)
-    design, probe = Design(subspace.sketch), WorkingSet.of(regression, data.probe)
-    n_penalty_rows = regression.n_penalty_rows
-    weight = np.full(design.n_rows, _RESTORED_WEIGHT)
-    weight[:size] = weight[design.n_rows - n_penalty_rows :] = 1.0
 
-    def fit(task: Task) -> Search[None]:
-        y = np.zeros(design.n_rows)
-        y[:size] = targets[:, task.target]
-        coef = solve(Problem(design, y, weight, task.loss), exact_accuracy(2)).coef
-        yield from task.evaluate(
-            make_candidate(task, probe, task.problem(probe), coef), NO_DUALS
+
+def sample_and_solve(proof: Proof, plan: Plan) -> Fit:
+    """Sample for the span of ``[X y]``, and solve the sample: Algorithms 1 and 2."""
+    data, size = proof.data, uncertified_size(proof.data, plan)
+    limits.require_sample(data, size, _ADVICE)
+
+    def solve_sample(tasks: list[Task], subspace: Subspace) -> Fit:
+        rows = WorkingSet.of(
+            tasks[0].regression, sample.block, sample.inverse_probability
         )
+        solve_exactly(tasks, rows, plan)
+        return Fit(tasks, subspace.rank, sample.block, len(sample.block))
 
-    regression.rows.run_together([fit(task) for task in tasks])
-    return Fit(tasks, subspace.rank, data.probe, size)
+    with own_threads_only(data.rows, data.rows.dense_width):
+        sample = sample_subspace(data.reframe(y_in_span=True), size, plan.sampling)
+        sample = sample.seen_through(data.rows.frame)
+        subspace = subspace_of(data, sample, plan.p, plan.penalised(proof))
+        subspace = replace(
+            subspace, sketch=np.zeros((0, subspace.basis.rank))
+        )  # frees it
+        return fit_within(proof, subspace, plan, solve_sample)
+
+
+def sketch_and_solve(proof: Proof, plan: Plan) -> Fit:
+    """Solve least squares on the ℓ2 embedding of ``[X y]``."""
+    data, size = proof.data, uncertified_size(proof.data, plan)
+    limits.require_sample(data, size, _ADVICE)
+
+    def solve_sketch(tasks: list[Task], subspace: Subspace) -> Fit:
+        design, probe = (
+            Design(subspace.sketch),
+            WorkingSet.of(tasks[0].regression, data.probe),
+        )
+        weight = np.ones(design.n_rows)
+        weight[size : design.n_rows - subspace.n_term_rows] = _RESTORED_WEIGHT
+        searches = []
+        for task in tasks:
+            problem = Problem(design, targets[:, task.target].copy(), weight, task.loss)
+            coef = solve(problem, exact_accuracy(2)).coef
+            searches.append(finish(task, make_candidate(task, probe, coef)))
+        probe.regression.rows.run_together(searches)
+        return Fit(tasks, subspace.rank, data.probe, size)
+
+    dense = not sizes.is_sparse_sketch_cheaper(size, data.probe.stored_X, len(data.rows))
+    seed, penalised = plan.sampling.seed_for("embedding"), plan.penalised(proof)
+    with own_threads_only(data.rows, data.rows.dense_width):
+        subspace, targets = embed_with_targets(data, size, seed, penalised, dense)
+        return fit_within(proof, subspace, plan, solve_sketch)

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..._proof.evaluation import Duals
-from ..._refine.candidate import make_candidate
 from ..._refine.curvature import typical_residual
-from ..._refine.duals import cancel_infeasibility, offer_duals
+from ..._refine.finisher import cancel_infeasibility, evaluate_iterate, offer_duals
 from ..._refine.quasi_newton import Point, QuasiNewton
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
@@ -27,9 +25,8 @@ def refine_smooth_by_gradients(
     # The sample alone cancels the gradient. The gap is then about the squared distance.
     aim = min(_NEAR * task.allowed_standard_errors, task.wanted_gap**0.5)
     while task.passes_left:
-        candidate = make_candidate(task, sample, own, coef)
-        evaluation = yield from task.evaluate(candidate, Duals(sample.block.index, coef))
-        if task.gap() == 0:
+        evaluation = yield from evaluate_iterate(task, sample, coef)
+        if task.claim.gap() == 0:
             return True
         problem, residual = task.problem(sample, evaluation.sums.pull), own.residual(coef)
         slope = loss.slope(residual)
@@ -45,11 +42,9 @@ def refine_smooth_by_gradients(
             and (np.abs(pull) <= task.allowed_standard_errors * noise).all()
         ):
             dual = cancel_infeasibility(problem, slope)
-            offer_duals(task, evaluation, sample, dual, retry=False)
-            if task.proof.gap(evaluation) <= task.wanted_gap * (
-                10 if task.is_exact else 1
-            ):
-                task.incumbent = evaluation
+            offer_duals(task, evaluation, sample, dual)
+            if task.claim.gap(evaluation) <= task.sufficient_gap:
+                task.claim.adopt(evaluation)
                 return True
             aim = distance / _NEARER
         coef = steps.next_coef(Point(coef, pull))

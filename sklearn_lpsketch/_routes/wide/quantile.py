@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._proof.evaluation import Duals
 from ..._refine.candidate import make_candidate
-from ..._refine.duals import offer_duals
+from ..._refine.finisher import finish, offer_duals
 from ..._refine.local_model import LocalModel
 from ..._refine.refinement import DITHER
 from ..._refine.relaxation import Guess
@@ -74,7 +74,7 @@ def refine_by_gradients(
         dual = model.sampled.loss.slope(residual)
         distance = np.abs(residual) / (widths + 1e-300)
         guess = Guess(descent.coef, distance, dual, _MISPLACED_SHARE * count)
-        if (yield from verifier.finish(model, guess, widths + 1e-300, None)):
+        if (yield from verifier.conclude(model, guess, widths + 1e-300, None)):
             return True
     return False
 
@@ -126,12 +126,12 @@ def _certify(descent: Descent, model: LocalModel, dual: Array) -> Search[bool]:
     is_held = np.abs(dual - model.slope) > 1e-12
     is_held[: len(descent.sample)] |= descent.shape.projection is not None
     held = rows.take(np.flatnonzero(is_held))
-    candidate = make_candidate(task, held, task.problem(held), descent.coef)
+    candidate = make_candidate(task, held, descent.coef)
     n_allowed = int(descent.n_wanted) // 20
     duals = Duals(held.block.index, model.coef, max_violators=n_allowed, tolerance=0.0)
-    evaluation = yield from task.evaluate(candidate, duals)
+    evaluation = yield from finish(task, candidate, duals)
     if evaluation.sums.violators.n_offered > n_allowed:
         return False
-    offer_duals(task, evaluation, held, dual[is_held])
-    task.incumbent = evaluation
-    return task.proof.gap(evaluation) <= task.eps
+    offer_duals(task, evaluation, held, dual[is_held], task.sufficient_gap)
+    task.claim.adopt(evaluation)
+    return task.claim.gap(evaluation) <= task.eps

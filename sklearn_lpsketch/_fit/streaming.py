@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._refine.plan import Plan
+from .._refine.plan import Plan, standardised
 from .._rows import limits
 from .._rows.frame import Frame
 from .._rows.matrix import Array, Matrix, entries_per_row, stack_rows
 from .._rows.memory import MemoryStorage
-from .._rows.overview import Overview, standardise
+from .._rows.overview import Overview
 from .._rows.rows import Rows
 from .._sketch import sizes
 from .._sketch.algorithms import sample_subspace
 from .._sketch.sampling import Sample
 from .._sketch.subspace import gather_whole, subspace_of
+from .linear_models import fit_linear_models
 from .model import Model
-from .table import fit_linear_models
 
 # Rows once lost cannot return, so their norms are estimated more closely than in a fit.
 _PROJECTIONS = 64
@@ -43,7 +43,7 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     """Return the reservoir that stands for `held` and `chunk`; neither is changed."""
     data = _spanning(chunk, plan)
     size = plan.sample_size or sizes.final_sample_size(
-        data.rows.width, plan.eps, plan.least_side
+        data.rows.width, plan.eps, plan.objective.least_side
     )
     limits.require_entries(
         min(size, len(chunk) + (held.n_rows if held else 0)),
@@ -71,15 +71,14 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
 def fit_reservoir(held: Reservoir, chunk: Rows, plan: Plan) -> Model:
     """Solve on the reservoir. The rows are gone, so there is no objective or bound."""
     rows = replace(chunk, storage=MemoryStorage(held.X, held.y, held.weight))
-    alpha = plan.alpha * held.total_weight / held.weight.sum()
-    model = fit_linear_models(
-        rows, replace(plan, alpha=alpha, certify=False, sample_size=len(rows))
-    )
+    alpha = plan.objective.alpha * held.total_weight / held.weight.sum()
+    plan = replace(plan.with_objective(alpha=alpha), certify=False, sample_size=len(rows))
+    model = fit_linear_models(rows, plan)
     return replace(model, results=[replace(r, objective=np.nan) for r in model.results])
 
 
 def _spanning(rows: Rows, plan: Plan) -> Overview:
-    return standardise(rows.reframe(intercept=plan.fit_intercept)).reframe(y_in_span=True)
+    return standardised(rows, plan).reframe(y_in_span=True)
 
 
 def _stored(sample: Sample) -> tuple[Matrix, Array, Array]:

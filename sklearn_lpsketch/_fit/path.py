@@ -1,17 +1,18 @@
 """The lasso for a sequence of penalties, each fit starting from those before it."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from .._proof.proof import Proof
 from .._refine.plan import Plan
+from .._routes.lasso.route import Lasso
+from .._routes.table import take_general_route, take_lasso_route, take_routes_along
 from .._rows.matrix import Array
 from .._rows.overview import Overview
-from .lasso.route import Lasso, has_many_penalised_columns
 from .model import Model, make_model
-from .sampled.route import fit_all_columns
-from .simplex.route import path_by_pivots, predicted
 
 # At the least alpha that zeroes every slope, other fits are optimal too. So it is raised
 # by the first share. A bound on it is accepted if it is within the second.
@@ -22,16 +23,17 @@ _MAX_FITS = 30
 
 def fit_path(data: Overview, plan: Plan, alphas: Array) -> Iterator[Model]:
     """Yield the exact fit for each of `alphas`, which must be in decreasing order."""
-    lasso, plan = Lasso(data), replace(plan, eps=0.0, needs_rank=False)
-    before: list[tuple[float, Array]] = []
-    for alpha, fit in zip(alphas, path_by_pivots(data, plan, alphas), strict=True):
-        own = replace(plan, alpha=float(alpha), start=predicted(before, alpha))
+    plan = replace(plan, eps=0.0, needs_rank=False)
+    waiting: deque[Proof] = deque()
+
+    def proofs() -> Iterator[Proof]:
+        for alpha in alphas:
+            waiting.append(Proof(data, replace(plan.objective, alpha=float(alpha)), 0.0))
+            yield waiting[-1]
+
+    for fit in take_routes_along(proofs(), plan, Lasso(data, take_general_route)):
         with np.errstate(all="ignore"):
-            if fit is None:
-                is_wide = has_many_penalised_columns(data, own)
-                fit = lasso.fit(own) if is_wide else fit_all_columns(data, own)
-            model = make_model(fit, own)
-        before = [*before[-1:], (alpha, np.array([r.coef for r in model.results]))]
+            model = make_model(waiting.popleft(), fit, plan)
         yield model
 
 
@@ -43,18 +45,23 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
     duals. Then it is the greatest ``(loss at zero - loss) / sum(abs(slopes))``, which
     Dinkelbach's iteration finds: fit, and take that ratio as the next alpha.
     """
-    lasso, plan = Lasso(data), replace(plan, eps=0.0, start=None)
+    lasso = Lasso(data, take_general_route)
+    plan = replace(plan, eps=0.0, start=None, needs_rank=False)
 
     def fit(alpha: float) -> tuple[Array, Array]:
         """Return each task's mean loss, and the ℓ1 norm of its slopes."""
-        model = make_model(lasso.fit(replace(plan, alpha=alpha)), plan)
+        own = plan.with_objective(alpha=alpha)
+        proof = Proof(data, own.objective, 0.0)
+        model = make_model(proof, take_lasso_route(proof, own, lasso), own)
         sizes = np.abs(model.coef).sum(axis=1)
         means = np.array([r.objective for r in model.results]) / model.total_weight
         return means - alpha * sizes, sizes
 
     lasso.measure_pulls(plan)
     # By Cauchy-Schwarz no pull is as large as this.
-    huge = min(4 * lasso.norms.max() * len(data.rows) ** 0.5 / plan.least_side, 1e300)
+    huge = min(
+        4 * lasso.norms.max() * len(data.rows) ** 0.5 / plan.objective.least_side, 1e300
+    )
     at_zero = fit(huge or 1.0)[0]
     assert lasso.pull is not None
     upper = float(lasso.pull.max())

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._proof.proof import Result
+from .._proof.proof import Proof, Result
+from .._refine.outcome import Fit
 from .._refine.plan import Plan
-from .._refine.task import Task
-from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
 
 # Terms this many times the mean residual leave too few digits for an exact fit.
@@ -29,9 +28,10 @@ class Model:
     has_intercept: bool
     is_proved: Array
     total_weight: float
-    rank: int
+    rank: int  # 0 on a path, which does not find it
     sample_size: int
     n_passes: int
+    route: str
     # Columns, the intercept's included, whose terms cancel too much for float64.
     imprecise_columns: Array
     needs_accurate_predictions: bool
@@ -51,52 +51,42 @@ class Model:
         )
 
 
-@dataclass(frozen=True)
-class Fit:
-    """Finished tasks, the data's rank, and some rows from which they started."""
-
-    tasks: Sequence[Task]
-    rank: int
-    sample: Block
-    sample_size: int
-
-
-def make_model(fit: Fit, plan: Plan) -> Model:
-    """Return the tasks' incumbents as a model."""
-    tasks, sample, basis = fit.tasks, fit.sample, fit.tasks[0].regression.basis
-    data = tasks[0].regression.data
+def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
+    """Return the proof's incumbents as a model. The route's `fit` only describes them."""
+    data, sample, regression = proof.data, fit.sample, fit.tasks[0].regression
+    basis = regression.basis
     frame, total_weight = (
         data.rows.frame,
         data.total_weight * data.rows.frame.weight_scale,
     )
     results, ties = [], []
     is_imprecise, needs_accuracy = np.zeros(basis.width, bool), False
-    for task in tasks:
-        assert task.incumbent is not None
-        result = task.proof.result(task.incumbent, plan.certify)
-        terms = np.abs(result.coef) * task.column_size
-        spread = data.spread[task.target] * frame.y_units(task.target)[1]
+    for claim in proof.claims:
+        result = claim.result(plan.certify)
+        terms = np.abs(result.coef) * regression.column_size
+        spread = data.spread[claim.target] * frame.y_units(claim.target)[1]
         rounding, visible = MACHINE_EPS * terms.sum(), _VISIBLE_ROUNDING * spread
         needs_accuracy |= bool(rounding > visible)
-        if result.gap > task.proof.eps:
+        if result.gap > claim.eps:
             is_imprecise |= terms > _LARGE_TERMS * result.objective / total_weight ** (
                 1 / plan.p
             )
             is_imprecise |= basis.mixed[:, basis.is_faint].any(axis=1)
         values = (
-            _tied_values(sample.stored_y[:, task.target]) if plan.p == 1 else np.zeros(0)
+            _tied_values(sample.stored_y[:, claim.target]) if plan.p == 1 else np.zeros(0)
         )
         rounding += MACHINE_EPS * spread
         ties.append((values, min(_TIE_ROUNDINGS * rounding, visible)))
         results.append(result)
     return Model(
         results,
-        plan.fit_intercept,
-        np.array([r.gap <= t.proof.eps for r, t in zip(results, tasks, strict=True)]),
+        plan.objective.fit_intercept,
+        np.array([result.gap <= claim.eps for result in results]),
         total_weight,
-        fit.rank,
+        fit.rank or 0,
         fit.sample_size,
-        max(task.n_passes for task in tasks),
+        max(task.n_passes for task in fit.tasks),
+        fit.route,
         np.flatnonzero(is_imprecise),
         needs_accuracy,
         ties,
