@@ -62,6 +62,12 @@ def compress(matrix: Matrix) -> Matrix:
     return sp.csr_array((*arrays, indptr.astype(kind)), shape=matrix.shape)
 
 
+def compact(matrix: Matrix) -> Matrix:
+    """Return the matrix in CSR form if it is mostly zeros."""
+    n_rows, width = matrix.shape
+    return compress(matrix) if 4 * count_nonzeros(matrix) < n_rows * width else matrix
+
+
 def take_columns(matrix: Matrix, columns: Array) -> Matrix:
     """Return some columns, as a copy unless they are stored apart."""
     if isinstance(matrix, Columns):

@@ -15,8 +15,10 @@ from .._rows.matrix import (
     Array,
     Matrix,
     absolute_sums,
+    compact,
     power_of_two,
     scale_columns,
+    take_columns,
     transpose,
 )
 from .._rows.threads import Crew
@@ -50,8 +52,10 @@ class Combinations:
         return Combinations(vectors, np.concatenate([self.pivots, other.pivots]))
 
 
+# Given values for the rows, it returns the combinations of independent columns that fit.
+Fitter = Callable[[Array], Array]
 # Given combinations and their cancellation, say which are null. It may amend those.
-NullTest = Callable[[Combinations, Array], Array]
+NullTest = Callable[[Combinations, Array, Fitter], Array]
 
 
 def find_plain_basis(
@@ -66,7 +70,7 @@ def find_plain_basis(
     """
     sums = absolute_sums(matrix)
     kept, width = sums.nonzero()[0], len(sums)
-    if len(kept) < (1 if may_skip_empty else width):
+    if not (1 if may_skip_empty else width) <= len(kept) <= matrix.shape[0]:
         return None
     basis = Basis(kept, 1 / power_of_two(sums[kept]), np.zeros((width, 0)), np.zeros(0))
     if basis.is_extreme or len(kept) < width:
@@ -77,10 +81,29 @@ def find_plain_basis(
     return (basis, squares) if _are_separated(squares, crew) else None
 
 
-def find_basis(
+def find_clear_basis(
     matrix: Matrix, excluded: Array = NO_ROWS, disjoint: Array | None = None
+) -> Basis | None:
+    """Return `find_basis`, or None as soon as a column may depend on the others."""
+    if matrix.shape[0] + len(excluded) < matrix.shape[1]:
+        return None
+    basis = find_basis(matrix, excluded, disjoint, lambda _, size, __: size >= UNCLEAR)
+    return (
+        basis if basis.rank + len(excluded) == basis.width and is_clear(basis) else None
+    )
+
+
+def is_clear(basis: Basis) -> bool:
+    return bool(not basis.mixed.size or basis.cancellation.max() < UNCLEAR)
+
+
+def find_basis(
+    matrix: Matrix,
+    excluded: Array = NO_ROWS,
+    disjoint: Array | None = None,
+    is_null: NullTest | None = None,
 ) -> Basis:
-    """Return a basis for all columns but the `excluded` ones.
+    """Return a basis for all columns but the `excluded` ones, and any that `is_null`.
 
     It always has that many columns. One that the matrix lacks has a huge cancellation.
     """
@@ -89,12 +112,18 @@ def find_basis(
     scaled = scale_columns(matrix, 1 / size)
     is_empty = ~is_used
     is_used[excluded] = is_empty[excluded] = False
-    kept, mixed, _ = separate(scaled, np.flatnonzero(is_used), disjoint)
-    vectors, cancellation = mixed.vectors, np.zeros(0)
+    used = np.flatnonzero(is_used)
+    if 0 < len(used) < len(size):
+        scaled, disjoint = (
+            take_columns(scaled, used),
+            None if disjoint is None else disjoint[used],
+        )
+    kept, mixed, _ = separate(scaled, np.arange(len(used)), disjoint, is_null)
+    kept, vectors, cancellation = used[kept], mixed.vectors, np.zeros(0)
     if vectors.size:
         lengths = np.sqrt(absolute_sums(scaled, power=2))
         terms = np.abs(vectors) * lengths[:, None]
-        rest = np.linalg.norm(_product(scaled, vectors), axis=0)
+        rest = np.linalg.norm(accurate_product(scaled, vectors), axis=0)
         rest = np.maximum(rest, MACHINE_EPS * terms.sum(axis=0))
         # Terms far below the remainder separate nothing, and would cost time in passes.
         is_needed = terms > rest / np.sqrt(4 * len(size))
@@ -102,11 +131,13 @@ def find_basis(
             vectors * is_needed / power_of_two(rest),
             terms.sum(0) / rest,
         )
-    if is_empty.any():
-        empty = Combinations.of_columns(len(size), np.flatnonzero(is_empty)).vectors
-        vectors = np.hstack([vectors, empty])
-        cancellation = np.concatenate([cancellation, np.full(empty.shape[1], np.inf)])
-    return Basis(kept, 1 / size[kept], vectors / size[:, None], cancellation)
+    among_all = np.zeros((len(size), vectors.shape[1]))
+    among_all[used] = vectors
+    empty = Combinations.of_columns(len(size), np.flatnonzero(is_empty)).vectors
+    cancellation = np.concatenate([cancellation, np.full(empty.shape[1], np.inf)])
+    return Basis(
+        kept, 1 / size[kept], np.hstack([among_all, empty]) / size[:, None], cancellation
+    )
 
 
 def compose(first: Basis, second: Basis) -> Basis:
@@ -147,27 +178,30 @@ def separate(
     mixed = null = pending[NO_ROWS]
     if not len(pending.pivots):
         return kept, mixed, null
-    lengths = np.sqrt(squares.diagonal())
+    lengths, matrix = np.sqrt(squares.diagonal()), compact(matrix)
     factor, images = factorise(restricted(squares, kept)), np.zeros((matrix.shape[0], 0))
+
+    def fit(values: Array) -> Array:
+        vectors = np.zeros((matrix.shape[1], values.shape[1]))
+        if images.size:
+            overlap = Cholesky(images.T @ images).solve(images.T @ values)
+            vectors, values = mixed.vectors @ overlap, values - images @ overlap
+        vectors[kept] += factor.solve((transpose(matrix) @ values)[kept])
+        return vectors
+
     while len(pending.pivots):
         vectors = pending.vectors
         # Each sweep leaves about 1e-9 of what it removes. Only the last needs care.
         for sweep in range(3):
-            rest = (
-                _product(matrix, vectors)
-                if sweep == 2 or images.size
-                else matrix @ vectors
+            is_plain = sweep < 2 and not images.size
+            vectors -= fit(
+                matrix @ vectors if is_plain else accurate_product(matrix, vectors)
             )
-            if images.size:
-                overlap = Cholesky(images.T @ images).solve(images.T @ rest)
-                vectors -= mixed.vectors @ overlap
-                rest -= images @ overlap
-            vectors[kept] -= factor.solve((transpose(matrix) @ rest)[kept])
-        rest = _product(matrix, vectors)
+        rest = accurate_product(matrix, vectors)
         terms = lengths @ np.abs(vectors)
         size = np.maximum(np.linalg.norm(rest, axis=0), MACHINE_EPS**2 * terms)
         if is_null is not None:
-            vanishes = is_null(pending, terms / size)
+            vanishes = is_null(pending, terms / size, fit)
             null, pending = null + pending[vanishes], pending[~vanishes]
             rest, size = rest[:, ~vanishes], size[~vanishes]
         rest = rest / size
@@ -182,7 +216,7 @@ def separate(
     return kept, mixed, null
 
 
-def _product(matrix: Matrix, vectors: Array) -> Array:
+def accurate_product(matrix: Matrix, vectors: Array) -> Array:
     return kernels.multiply_accurately([matrix], np.zeros(vectors.shape[1]), vectors)
 
 

@@ -26,7 +26,13 @@ from .._rows.matrix import (
 from .._rows.overview import Overview
 from .._rows.rows import Rows
 from . import sizes
-from .basis import UNCLEAR, compose, find_basis, find_plain_basis
+from .basis import (
+    compose,
+    find_basis,
+    find_clear_basis,
+    find_plain_basis,
+    is_clear,
+)
 from .embedding import embed, embed_tamely
 from .null_space import propose_null_space
 from .sampling import Sample
@@ -109,14 +115,13 @@ def find_subspace(
     null = NullSpace.empty(rows.width)
     basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
     if basis is None and disjoint is None:  # among very many columns, many may be null
-        basis = find_basis(sketch)
+        basis = find_clear_basis(sketch)
     restored = None  # rows of the data that give the sketch any direction that it lost
-    if basis is None or not _is_clear(basis):
+    if basis is None:
         first = known if known is not None else _spaced_rows(data)
         propose = partial(
             propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(term)
         )
-        basis = None
         null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
         if restored is known:
             restored = None
@@ -131,15 +136,15 @@ def find_subspace(
         # their own only if it is too weak to be seen beside the data's rounding.
         free = null.take(np.flatnonzero(penalty.ignores(null)))
         excluded = free.dropped
-        basis = find_basis(_penalised(sketch, penalty, free)[0], excluded, disjoint)
-        basis, null = (basis, free) if _is_clear(basis) else (None, null)
+        basis = find_clear_basis(_penalised(sketch, penalty, free)[0], excluded, disjoint)
+        null = null if basis is None else free
         sketch, penalty_rows = _penalised(sketch, penalty, null)
     if basis is None:
         basis = find_basis(sketch, excluded, disjoint)
 
     working, latest = basis.apply(sketch), basis
     for _ in range(_MAX_REEMBEDDINGS):
-        if _is_clear(latest):
+        if is_clear(latest):
             break
         within = rows.reframe(basis=basis.ignoring(null.dropped))
         sketch = _stacked(
@@ -198,10 +203,6 @@ def _penalised(
     is_read = np.ones(sketch.shape[1])
     is_read[null.dropped] = 0.0
     return stack_rows([scale_columns(sketch, is_read), penalty_rows]), penalty_rows
-
-
-def _is_clear(basis: Basis) -> bool:
-    return bool(not basis.mixed.size or basis.cancellation.max() < UNCLEAR)
 
 
 def _spaced_rows(data: Overview) -> Block:
