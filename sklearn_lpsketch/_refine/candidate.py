@@ -45,6 +45,10 @@ def make_candidate(
             )
     full = expand(coef)
     full[0] += centre / scale
+    if regression.is_free.any() and regression.basis.mixed.size:
+        # Dummies may hold the offset of a column such as a timestamp. It goes to the
+        # intercept first, which leaves them the digits that polishing needs.
+        full = shortest(task, full, mean_residual)
     if vertex is not None:
         full = _at_vertex(task, rows, full, vertex, expand)
     if regression.is_free.any():

@@ -1,22 +1,24 @@
 """Choose among coefficients that differ only along the null space.
 
 A move along a null direction changes no fitted value in exact arithmetic, but its terms
-add rounding. So it is made only while they are small, or where a penalty gains by it.
+add rounding. So it is made only where they stay small, or no larger than they were, or
+where a penalty gains by it.
 """
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
-from .._rows.gram import gram
 from .._rows.matrix import MACHINE_EPS, Array, Matrix, power_of_two, scale_columns
-from .._solvers.cholesky import Cholesky
 from .task import Task
 
 # A move is harmless if its terms are at most this many mean residuals, or this many times
 # the scale of y.
 _HARMLESS_RESIDUALS, _HARMLESS_SCALES = 1e4, 16.0
+# So is one after which the fit's terms are at most this many times what they were.
+_HARMLESS_GROWTH = 4.0
 # Moves are rounded to this many bits, so that whole numbers still add up exactly.
 _SHIFT_BITS = 40
-# Beyond this many operations, the normal equations take the place of an SVD.
+# Beyond this many operations, LSQR takes the place of an SVD.
 _CHEAP_SVD = 1e8
 
 
@@ -30,6 +32,11 @@ def _limit(mean_residual: float) -> float:
     return max(_HARMLESS_RESIDUALS * mean_residual, _HARMLESS_SCALES)
 
 
+def _adds_no_rounding(task: Task, before: Array, after: Array) -> bool:
+    size = task.regression.column_size
+    return bool(size @ np.abs(after) <= _HARMLESS_GROWTH * size @ np.abs(before))
+
+
 def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
     """Move coefficients to the slopes of least 2-norm, where that is harmless."""
     null, first = task.regression.null, int(task.regression.rows.frame.intercept)
@@ -40,20 +47,31 @@ def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
         involved = np.flatnonzero(np.diff(slopes.indptr))
         along = np.zeros(len(is_used))
         along[is_used] = _least_squares(slopes[involved], -coef[first:][involved])
-        terms = _terms(task, along)
-        if terms.max() <= limit:
-            grid = power_of_two(along) * 2.0**-_SHIFT_BITS
-            return coef + null.vectors @ (np.round(along / grid) * grid)
-        is_used &= terms < max(limit, terms.max() / 100)
+        grid, terms = power_of_two(along) * 2.0**-_SHIFT_BITS, _terms(task, along)
+        moved = coef + null.vectors @ (np.round(along / grid) * grid)
+        if not terms.max() > limit or _adds_no_rounding(task, coef, moved):
+            return moved if np.isfinite(moved).all() else coef
+        # The last to go are the moves between a factor's dummies and the intercept.
+        is_large = terms >= max(limit, terms.max() / 100)
+        is_uneven = is_large & ~_are_even(null.vectors)
+        is_used &= ~(is_uneven if is_uneven.any() else is_large)
     return coef
 
 
+def _are_even(vectors: Matrix) -> Array:
+    """Return which directions have only the entries 1 and -1."""
+    return np.logical_and.reduceat(np.abs(vectors.data) == 1, vectors.indptr[:-1])
+
+
 def _least_squares(vectors: Matrix, target: Array) -> Array:
+    n_rows, count = vectors.shape
+    if n_rows * count**2 > _CHEAP_SVD:
+        return lsqr(
+            vectors, target, atol=1e-15, btol=1e-15, conlim=0, iter_lim=10 * count
+        )[0]
     lengths = abs(vectors).max(axis=0).toarray().ravel()
-    vectors = scale_columns(vectors, 1 / lengths)
-    if vectors.shape[0] * vectors.shape[1] ** 2 < _CHEAP_SVD:
-        return np.linalg.lstsq(vectors.toarray(), target, rcond=None)[0] / lengths
-    return Cholesky(gram(vectors)).solve(vectors.T @ target) / lengths
+    scaled = scale_columns(vectors, 1 / lengths).toarray()
+    return np.linalg.lstsq(scaled, target, rcond=None)[0] / lengths
 
 
 def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
@@ -66,11 +84,10 @@ def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
     term, total_weight = regression.term_rows.term, regression.data.total_weight
     terms = _terms(task, reduced[regression.null.dropped])
     is_small, every = terms <= _limit(mean_residual), np.ones(len(terms), bool)
-    few, all_ = (
-        term.value(apply_moves(task, reduced, m), total_weight) for m in (is_small, every)
-    )
+    few, all_ = (apply_moves(task, reduced, m) for m in (is_small, every))
+    saving = term.value(few, total_weight) - term.value(all_, total_weight)
     rounding = MACHINE_EPS * terms.max() * total_weight**0.5
-    return every if few - all_ > rounding else is_small
+    return every if saving > rounding or _adds_no_rounding(task, few, all_) else is_small
 
 
 def apply_moves(task: Task, reduced: Array, is_made: Array) -> Array:
