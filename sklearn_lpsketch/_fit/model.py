@@ -26,12 +26,14 @@ class Model:
 
     results: Sequence[Result]
     has_intercept: bool
-    is_proved: Array
+    is_settled: bool  # whether every gap is within eps: the proved one, or the sample's
     total_weight: float
     rank: int  # 0 on a path, which does not find it
     sample_size: int
     n_passes: int
     route: str
+    is_only_penalty: bool  # whether an unproved fit has a negligible loss
+    sample_gap: float  # see `Fit`
     # Columns, the intercept's included, whose terms cancel too much for float64.
     imprecise_columns: Array
     needs_accurate_predictions: bool
@@ -59,7 +61,7 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
         data.rows.frame,
         data.total_weight * data.rows.frame.weight_scale,
     )
-    results, ties = [], []
+    results, ties, is_settled, is_only_penalty = [], [], True, False
     is_imprecise, needs_accuracy = np.zeros(basis.width, bool), False
     for claim in proof.claims:
         result = claim.result(plan.certify)
@@ -67,7 +69,9 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
         spread = data.spread[claim.target] * frame.y_units(claim.target)[1]
         rounding, visible = MACHINE_EPS * terms.sum(), _VISIBLE_ROUNDING * spread
         needs_accuracy |= bool(rounding > visible)
-        if result.gap > claim.eps:
+        if not (result.gap if plan.certify else fit.sample_gap) <= claim.eps:
+            is_settled = False
+            is_only_penalty |= claim.fits_perfectly(claim.incumbent)
             is_imprecise |= terms > _LARGE_TERMS * result.objective / total_weight ** (
                 1 / plan.p
             )
@@ -81,12 +85,14 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
     return Model(
         results,
         plan.objective.fit_intercept,
-        np.array([result.gap <= claim.eps for result in results]),
+        is_settled,
         total_weight,
         fit.rank or 0,
         fit.sample_size,
         max(task.n_passes for task in fit.tasks),
         fit.route,
+        is_only_penalty,
+        fit.sample_gap,
         np.flatnonzero(is_imprecise),
         needs_accuracy,
         ties,

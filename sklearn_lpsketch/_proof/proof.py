@@ -175,13 +175,20 @@ class Claim:
         """
         if not (evaluation := evaluation or self._incumbent):
             return np.inf
-        data, loss = self._statement.data, self.loss
-        upper, lower = loss.norm(evaluation.objective), loss.norm(self._valid_bound)
+        upper, lower = map(self.loss.norm, (evaluation.objective, self._valid_bound))
         gap = max(upper / lower - 1, 0.0) if lower > 0 else np.inf
+        if gap > self.eps and evaluation.objective == evaluation.sums.loss:
+            return 0.0 if self.fits_perfectly(evaluation) else gap
+        return gap
+
+    def fits_perfectly(self, evaluation: Evaluation) -> bool:
+        """Return whether the data's loss is negligible beside the spread of y."""
+        data, loss = self._statement.data, self.loss
         negligible = _PERFECT * data.spread[self.target] * loss.least_side
-        negligible *= data.total_weight ** (1 / loss.p)
-        is_perfect = evaluation.objective == evaluation.sums.loss and upper <= negligible
-        return 0.0 if is_perfect and gap > self.eps else gap
+        return bool(
+            loss.norm(evaluation.sums.loss)
+            <= negligible * data.total_weight ** (1 / loss.p)
+        )
 
     def result(self, is_certified: bool) -> Result:
         """Return the incumbent with all that is proved about it."""

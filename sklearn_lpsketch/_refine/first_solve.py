@@ -64,12 +64,12 @@ def working_coef(task: Task, coef: Array) -> Array | None:
 
 
 def solve_exactly(tasks: Sequence[Task], rows: WorkingSet, plan: Plan) -> None:
-    """Finish on these rows alone. A certificate needs them to be all the rows."""
+    """Solve and prove on a working set that has every row."""
     pairs = zip(
         tasks, _solve_tasks(tasks, rows, exact_accuracy(plan.p), plan), strict=True
     )
     rows.regression.rows.run_together(
-        [finish_solution(task, rows, solution, plan.certify) for task, solution in pairs]
+        [finish_solution(task, rows, solution, is_whole=True) for task, solution in pairs]
     )
 
 

@@ -17,6 +17,8 @@ class Fit:
     sample: Block
     sample_size: int
     route: str = ""
+    # For a fit that proves nothing: how far it is from the best that its sample allows.
+    sample_gap: float = 0.0
 
 
 @dataclass(frozen=True)

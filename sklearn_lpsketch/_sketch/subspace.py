@@ -1,7 +1,7 @@
 """Embed the rows, decide their rank, and choose working coordinates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -57,6 +57,11 @@ class Subspace:
     column_size: Array  # roughly the p-th root of each column's mean p-th power
     n_term_rows: int
     disjoint: Array | None  # a mask of the columns of X that share no row
+    restored: Block | None = None  # rows of the data that follow the embedding's
+
+    def without_sketch(self) -> "Subspace":
+        """Where nothing more will be sampled, that copy of the rows can go."""
+        return replace(self, sketch=np.zeros((0, self.basis.rank)))
 
     @property
     def term_rows(self) -> Matrix:
@@ -155,7 +160,9 @@ def find_subspace(
         latest = find_basis(sketch, disjoint=within.frame.disjoint_columns())
         basis, working = compose(basis, latest), latest.apply(sketch)
     squares, count = (None, len(term)) if term else (squares, 0)
-    return Subspace(basis, null, rank, working, squares, size, count, rows.frame.disjoint)
+    return Subspace(
+        basis, null, rank, working, squares, size, count, rows.frame.disjoint, restored
+    )
 
 
 def _independent_columns(
@@ -233,10 +240,7 @@ def _column_sizes(matrix: Matrix, p: float) -> Array:
 def embed_with_targets(
     data: Overview, size: int, seed: int, penalised: Penalised, dense: bool = True
 ) -> tuple[Subspace, Array]:
-    """Return the subspace from an ℓ2 embedding of ``[X y]``, and y's part of that.
-
-    Any rows that follow the embedding's in the sketch have targets of zero.
-    """
+    """Return the subspace from an ℓ2 embedding of ``[X y]``, and the sketch's targets."""
     width = data.rows.width
     joined = embed(data.rows.reframe(y_in_span=True), 2.0, size, seed, dense=dense)
 
@@ -248,5 +252,7 @@ def embed_with_targets(
         )
 
     subspace = find_subspace(data, embedder, 2.0, penalised)
-    padding = ((0, subspace.sketch.shape[0] - size), (0, 0))
-    return subspace, np.pad(to_dense(joined[:, width:]), padding)
+    targets = [to_dense(joined[:, width:])]
+    if subspace.restored:
+        targets.append(scale_rows(subspace.restored.y, np.sqrt(subspace.restored.weight)))
+    return subspace, np.pad(np.concatenate(targets), ((0, subspace.n_term_rows), (0, 0)))

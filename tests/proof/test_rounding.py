@@ -116,3 +116,14 @@ def test_a_gap_that_rounding_causes_is_reported(rng):
         model.objective_ / centred.objective_ - 1, rel=0.01
     )
     assert_allclose(model.coef_, centred.coef_)
+
+
+@pytest.mark.parametrize("how", ["partial_fit", "sample", "sketch"])
+def test_a_fit_that_proves_nothing_notices_a_spoilt_solution(how, rng):
+    """No float64 intercept near 1e15 is close enough, beside this little noise."""
+    X = 1e15 + rng.integers(0, 1_000, (20_000, 1))
+    y = 0.37 * (X[:, 0] - 1e15) + 0.031 + rng.normal(0, 1e-4, len(X))
+    model = make_model(2 if how == "sketch" else 1, certify=how == "partial_fit")
+    with pytest.warns(ConvergenceWarning, match="worse than its own sample.*Centre"):
+        (model.partial_fit if how == "partial_fit" else model.fit)(X, y)
+    assert np.abs(y - model.predict(X)).mean() > 2e-4

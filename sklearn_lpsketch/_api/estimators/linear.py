@@ -109,10 +109,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
                 plan = replace(plan, start=start)
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 model = in_any_order(rows, partial(fit_linear_models, plan=plan))
-            if plan.certify and not model.is_proved.all():
-                names = getattr(self, "feature_names_in_", None)
-                message = explain_unproved(model, plan, names, observer.should_stop)
-                warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            self._warn_of_gap(model, plan, observer.should_stop)
             self._store(model, inputs)
             self._stream: dict[str, Any] | None = None
         return self
@@ -163,7 +160,9 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
                 )
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
                 held = in_any_order(rows, partial(absorb, held, plan=plan))
-                self._store(fit_reservoir(held, rows, plan), inputs)
+                model = fit_reservoir(held, rows, plan)
+            self._warn_of_gap(model, plan, observer.should_stop)
+            self._store(model, inputs)
             self._stream = {"seed": plan.sampling.seed, "reservoir": dict(vars(held))}
         return self
 
@@ -181,6 +180,12 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             Predictions; a lazy Dask array for Dask input.
         """
         return self._predict(X)
+
+    def _warn_of_gap(self, model: Model, plan: Plan, was_stopped: bool) -> None:
+        if not model.is_settled:
+            names = getattr(self, "feature_names_in_", None)
+            message = explain_unproved(model, plan, names, was_stopped)
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
     def _predict(self, X: Any, order: Array | None = None) -> Any:
         predictor = self._predictor(order)

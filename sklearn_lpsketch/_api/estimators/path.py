@@ -159,7 +159,7 @@ def follow_path(
     found, unproved = [], None
     for model in fit_path(standardised(rows, plan), plan, _LOSS_FACTOR * alphas):
         found.append((model.coef, model.intercept, [r.gap for r in model.results]))
-        unproved = unproved if model.is_proved.all() else model
+        unproved = unproved if model.is_settled else model
         on_fit()
     if unproved is not None:
         message = explain_unproved(

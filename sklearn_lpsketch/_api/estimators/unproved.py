@@ -1,5 +1,6 @@
 """Say why a fit could not be proved, and what to do about it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,11 +29,22 @@ def explain_unproved(
         f"The fit proved a gap of {gap:.3g}, not eps={plan.eps:g}, in {model.n_passes} "
         "passes. Its best coefficients are kept, and objective_ and lower_bound_ hold."
     )
+    if math.isnan(gap):  # nothing was to be proved
+        message = (
+            f"The fit may be worse than its own sample allows, by a share of "
+            f"{model.sample_gap:.3g} where eps={plan.eps:g}."
+        )
     if was_stopped:
         return f"{message} A callback asked it to stop."
     if any(result.is_contradicted for result in model.results):
         message += " Its bound was above a loss that it had reached, and was discarded."
     columns = model.imprecise_columns - model.has_intercept
+    if model.is_only_penalty:
+        return (
+            f"{message} It passes through every row, and its penalty is so small that "
+            "the rounding of the residuals shows beside it. Raise alpha, or standardise "
+            "the columns."
+        )
     slopes = [int(j) if names is None else str(names[j]) for j in columns if j >= 0]
     if slopes:
         message += (
@@ -46,6 +58,13 @@ def explain_unproved(
             " y is so much larger than the residuals that float64 cannot settle the "
             "intercept. Centre y."
         )
-    if model.n_passes >= plan.max_passes or not len(columns):
+    if math.isnan(gap):
+        message += " A fit with certify=True would say how far it is from the optimum."
+    elif model.n_passes >= plan.max_passes:
         message += " Raise max_iter or sample_size."
+    elif not len(columns):
+        message += (
+            " More passes would not help: rounding errors are that large beside the "
+            "objective. Standardise the columns, or raise eps to accept this gap."
+        )
     return message

@@ -142,7 +142,7 @@ def summarize(
         # Cluster labels go with the rows' positions, so those must not change.
         found = in_any_order(rows, work) if numbers is None else work(rows)
 
-    if not found.model.is_proved.all():
+    if not found.model.is_settled:
         message = explain_unproved(found.model, plan, names, False)
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     notes = cautions(found, plan, request, names)

@@ -64,7 +64,6 @@ def certify_all_columns(
     for duals, dual in _certificates(inner):
         task.dither = duals.dither
         evaluation = yield from finish(task, coef, replace(duals, max_violators=0), dual)
-        task.claim.adopt(evaluation)
         held = join(evaluation.sums.held)
         pull, norms = column_pulls(evaluation.sums, held, dual[: len(held)], task.loss)
         is_violated = left_out and left_out.cost(pull, norms, 0.0) > EXACT_GAP / 2

@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..._proof.proof import Proof
 from ..._refine.first_solve import solve_exactly, solve_roughly
 from ..._refine.nearly_null import fit_within
@@ -51,9 +49,9 @@ def fit_directly(proof: Proof, plan: Plan) -> Fit:
     """Solve all the rows at once, in memory."""
     with _fixed_effects(proof, plan, len(proof.data.rows)) as (data, _):
         sample = gather_whole(data.rows)
-        subspace = subspace_of(data, sample, plan.p, plan.penalised(proof))
-        # Nothing will be sampled, so this copy of the rows can go.
-        subspace = replace(subspace, sketch=np.zeros((0, subspace.basis.rank)))
+        subspace = subspace_of(
+            data, sample, plan.p, plan.penalised(proof)
+        ).without_sketch()
 
         def solve(tasks: list[Task], _: Subspace) -> Fit:
             rows = WorkingSet.of(tasks[0].regression, sample.block)
