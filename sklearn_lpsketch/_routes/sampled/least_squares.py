@@ -5,19 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._proof.proof import Evaluation
 from ..._refine.finisher import evaluate_iterate, offer_relaxation
 from ..._refine.plan import Plan
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
 from ..._rows.arrow import Gram
 from ..._rows.block import Block
-from ..._rows.matrix import Array
+from ..._rows.matrix import MACHINE_EPS, Array
 from ..._rows.passes import Pass, Search, add_fields
 from ..._sketch.sampling import Sample
 from ..._solvers.cholesky import Factor, factorise
 
 # Each step removes at least half of the digits of the last one's rounding.
-_MAX_STEPS = 4
+_MAX_STEPS = 6
+# A coefficient has settled when a step changes its term by less than this share of that
+# term and the residuals together.
+_SETTLED = 1e-12
 
 
 class _Moments(NamedTuple):
@@ -50,14 +54,30 @@ def _moments(block: Block) -> _Moments:
 
 
 def _refine(task: Task, rows: WorkingSet, coef: Array, factor: Factor) -> Search[None]:
-    """Repeat the Newton step until rounding is gone. `rows` must span every direction."""
-    problem = task.problem(rows)
+    """Iterative refinement, until the coefficients settle. `rows` span every direction.
+
+    The loss settles long before they do, as its error is the square of theirs.
+    """
+    last = np.inf
     for _ in range(_MAX_STEPS):
         evaluation = yield from evaluate_iterate(task, rows, coef)
-        pull = evaluation.sums.pull
         offer_relaxation(task, evaluation, rows, coef)
-        if task.claim.gap() <= task.sufficient_gap or not task.passes_left:
+        problem = task.problem(rows, evaluation.sums.pull)
+        step = factor.solve(problem.infeasibility(problem.residual(coef)))
+        change = _change(task, evaluation, step)
+        if task.claim.gap(evaluation) <= task.sufficient_gap:
+            task.claim.adopt(evaluation)
+        is_proved = task.claim.gap() <= task.sufficient_gap
+        if (is_proved and not 1 < change < last / 2) or not task.passes_left:
             break
-        coef = coef + factor.solve(
-            task.problem(rows, pull).infeasibility(problem.residual(coef))
-        )
+        coef, last = coef + step, change
+
+
+def _change(task: Task, evaluation: Evaluation, step: Array) -> float:
+    """Return a step's greatest change to a coefficient, over what counts as none."""
+    regression = task.regression
+    size, scale = regression.column_size, regression.rows.frame.y_units(task.target)[1]
+    terms = size * np.abs(evaluation.coef) / scale
+    residual = np.sqrt(2 * evaluation.sums.loss / regression.data.total_weight)
+    nothing = _SETTLED * (terms + residual) + MACHINE_EPS * terms.sum() + 1e-300
+    return float(np.max(size * np.abs(regression.basis.expand(step)) / nothing))
