@@ -3,8 +3,9 @@
 Each problem is fitted with several seeds, at the default `eps` and at 0. Every loss is
 computed again from `coef_` in extended precision. A fit is wrong if `objective_` is not
 that loss, if any other coefficients beat its bound, if `gap_` is not what the two imply,
-if it misses `eps` without a warning, or if its rank depends on the seed. The script exits
-with an error if one is.
+if it misses `eps` without a warning, or if its rank depends on the seed. It is also wrong
+if it predicts a new level far from the others, if a lasso has rounding errors in place of
+zeros, or if a well-posed problem gets a warning. The script then exits with an error.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from hard_tables import Case, generated, many_columns, real_tables
+from hard_tables import Case, all_levels, generated, many_columns, real_tables, splines
 from joblib import Parallel, delayed
 from scipy.optimize import linprog
 from timing import table
@@ -28,6 +29,8 @@ from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
 TOLERANCE = 1e-10
 # A loss below this share of the spread of y is negligible, and may have a gap of 0.
 NEGLIGIBLE = 1e-8
+# A lasso's slope stands for zero if its terms are below this share of all the fit's.
+DUST = 1e-16
 
 
 def residuals(X: Any, y: Any, coef: Any, intercept: float) -> Any:
@@ -110,11 +113,16 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
         models.append(model)
         attained.append(objective(case, residual, model.coef_))
         report.faults += _faults_of_one(case, model, residual, attained[-1], bool(caught))
+        report.faults += _faults_of_slopes(case, X, model)
     coef, intercept = rival(case, X)
     best = min(*attained, objective(case, residuals(X, case.y, coef, intercept), coef))
     highest = max(model.lower_bound_ for model in models)
     if not highest <= best * (1 + TOLERANCE) + _rounding(case):
         report.faults.append(f"the bound {highest} is above the loss {best}")
+    # A penalised fit through every row may have an objective that is mostly rounding.
+    needless = [text for text in report.warnings if "through every row" not in text]
+    if case.is_well_posed and needless:
+        report.faults.append(f"it is well posed, but warns: {needless[0]}")
     if len({model.rank_ for model in models}) > 1:
         report.faults.append("the rank depends on the seed")
     report.n_fits, report.most_passes = len(models), max(m.n_iter_ for m in models)
@@ -141,12 +149,32 @@ def _faults_of_one(
     if not abs(model.objective_ - attained) <= TOLERANCE * attained + _rounding(case):
         faults.append(f"objective_ is {model.objective_}, but the loss is {attained}")
     implied = model.objective_ / model.lower_bound_ - 1 if model.lower_bound_ else np.inf
-    is_perfect = objective(case, residual) <= NEGLIGIBLE * _spread(case)
+    loss = objective(case, residual)
+    is_perfect = attained == loss <= NEGLIGIBLE * _spread(case)
     is_implied = np.isclose(model.gap_, implied, rtol=1e-6, atol=1e-14)
     if not (is_implied or (is_perfect and model.gap_ == 0)):
         faults.append(f"gap_ is {model.gap_}, but the bound implies {implied}")
     if not (model.gap_ <= max(model.eps, 1e-9) or has_warned):
         faults.append(f"gap_ is {model.gap_}, with no warning")
+    return faults
+
+
+def _faults_of_slopes(case: Case, X: Any, model: Any) -> list[str]:
+    faults, terms = [], np.abs(model.coef_) * np.abs(X).max(axis=0)
+    is_penalised = (case.p == 1) & np.greater(case.options.get("alpha", 0.0), 0)
+    is_dust = (
+        is_penalised
+        & (model.coef_ != 0)
+        & (terms < DUST * (terms.sum() + abs(model.intercept_)))
+    )
+    if is_dust.any():
+        faults.append(f"slopes of {np.abs(model.coef_[is_dust]).max()} stand for zeros")
+    if case.levels is not None:  # a new level's effect is 0
+        effects = model.coef_[case.levels]
+        if not effects.min() - 1e-6 <= 0 <= effects.max() + 1e-6:
+            faults.append(
+                f"a new level is {np.abs(effects).min()} from the nearest other"
+            )
     return faults
 
 
@@ -157,11 +185,17 @@ def main() -> None:
         "--many", type=int, default=600, help="how many with many columns"
     )
     parser.add_argument("--real", type=int, default=600, help="how many tables")
+    parser.add_argument(
+        "--designs", type=int, default=200, help="how many of each design"
+    )
     options = parser.parse_args()
     groups = {
         "generated": map(generated, range(options.generated)),
         "many columns": map(many_columns, range(options.many)),
+        "splines": map(splines, range(options.designs)),
+        "all levels": map(all_levels, range(options.designs)),
         "real": itertools.islice(real_tables(), options.real),
+        "real, lasso": itertools.islice(real_tables(as_lasso=True), options.real),
     }
     rows, n_faults = [], 0
     for name, cases in groups.items():
@@ -169,7 +203,11 @@ def main() -> None:
         for report in reports:
             for fault in report.faults:
                 print(f"{report.name}: {fault}")
-        causes = Counter("float64" in text for r in reports for text in r.warnings)
+        causes = Counter(
+            "float64" in text or "rounding" in text
+            for r in reports
+            for text in r.warnings
+        )
         wrong = sum(len(report.faults) for report in reports)
         n_fits, n_faults = sum(report.n_fits for report in reports), n_faults + wrong
         rows.append((name, len(reports), n_fits, wrong, causes[True], causes[False]))
@@ -178,7 +216,7 @@ def main() -> None:
         "count",
         "fits",
         "wrong",
-        "warned of float64",
+        "warned of rounding",
         "warned otherwise",
     ]
     table("Audit", header, rows)

@@ -18,7 +18,7 @@ from .model import Model, make_model
 # by the first share. A bound on it is accepted if it is within the second.
 _MARGIN, _CLOSE = 1e-6, 1e-3
 # The most fits that may be spent on finding it.
-_MAX_FITS = 30
+_MAX_FITS = 60
 
 
 def fit_path(data: Overview, plan: Plan, alphas: Array) -> Iterator[Model]:
@@ -67,6 +67,8 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
     upper = float(lasso.pull.max())
     if not upper > 1e-12 * huge:
         return 0.0
+    # The first slope to enter may be that of the smallest column.
+    least = _MARGIN * min(upper, lasso.norms[lasso.norms > 0].min())
     alpha, is_rising = upper * (1 - _CLOSE), False
     for attempt in range(_MAX_FITS):
         means, sizes = fit(alpha)
@@ -75,8 +77,8 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
             alpha, is_rising = max(ratio, alpha) * (1 + _MARGIN), True
         elif is_rising:
             return float(alpha)
-        elif sizes.any() or alpha < _MARGIN * upper:
+        elif sizes.any() or alpha < least:
             break
         else:
-            alpha /= 3
+            alpha /= 4
     return upper * (1 + _MARGIN)

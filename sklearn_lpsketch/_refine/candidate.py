@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._rows.block import Block
-from .._rows.matrix import Array
+from .._rows.matrix import MACHINE_EPS, Array
 from .._solvers.problem import Solution
 from .null_moves import apply_moves, shortest, worthwhile_moves
 from .task import Task
@@ -18,6 +18,8 @@ from .working_set import WorkingSet
 
 # A slope whose term is below this share of y's scale is what refinement left of a zero.
 _NEGLIGIBLE_TERM = 1e-18
+# So is a penalised slope whose term is below this share of y and all the terms.
+_ROUNDINGS = 256 * MACHINE_EPS
 # A penalty's row that the solver put on the fit, and is this close to it, is a zero.
 _ZERO_SLOPE = 1e-9
 
@@ -86,9 +88,14 @@ def polish(
         step = correct(full, _accurate_residuals(task, on_fit, full))
         if np.isfinite(step).all():
             full = full + step
-    return np.where(
-        np.abs(full) * task.regression.column_size < _NEGLIGIBLE_TERM, 0.0, full
-    )
+    terms = np.abs(full) * task.regression.column_size
+    is_zero = terms < _NEGLIGIBLE_TERM
+    if term := task.regression.statement.term:
+        columns = term.single_entries()[1]
+        is_zero[columns] |= terms[columns] < min(
+            _ROUNDINGS * (1 + terms.sum()), _ZERO_SLOPE
+        )
+    return np.where(is_zero, 0.0, full)
 
 
 def _at_vertex(

@@ -17,6 +17,7 @@ from .._objective.loss import Loss
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
 from .centrality import Correctors, affordable_correctors
 from .cholesky import Cholesky, Factor
+from .crossover import cross_over
 from .finite_termination import project_to_optimum
 from .problem import Problem, Solution
 
@@ -287,7 +288,8 @@ def solve_interior_point(
             if fenchel_gap <= max(accuracy.gap, 1e-14) * total >= gap:
                 break
     least_slack = _ROUGH_SLACK if mu > least_mu else _FINAL_SLACK
-    return iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack)
+    solution = iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack)
+    return cross_over(problem, solution) if seeks_vertex else solution
 
 
 def _measure(iterate: _Iterate) -> tuple[float, float]:

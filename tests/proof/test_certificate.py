@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 import workloads
 from audit import audit
-from hard_tables import Case, generated, many_columns
+from hard_tables import Case, all_levels, generated, many_columns, splines
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_certified, make_model, objective, optimum
@@ -106,6 +106,12 @@ def test_a_slice_of_the_audit(number):
 @pytest.mark.parametrize("number", range(9))
 def test_a_slice_of_the_audit_with_many_columns(number):
     assert audit(many_columns(number), n_seeds=1).faults == []
+
+
+@pytest.mark.parametrize("number", range(4))
+@pytest.mark.parametrize("design", [splines, all_levels])
+def test_a_slice_of_the_audit_of_well_posed_designs(design, number):
+    assert audit(design(number), n_seeds=1).faults == []
 
 
 def test_the_audit_notices_a_false_bound(monkeypatch):
