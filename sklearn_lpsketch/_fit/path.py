@@ -16,7 +16,7 @@ from .model import Model, make_model
 
 # At the least alpha that zeroes every slope, other fits are optimal too. So it is raised
 # by the first share. A bound on it is accepted if it is within the second.
-_MARGIN, _CLOSE = 1e-6, 1e-3
+_MARGIN, _CLOSE = 1e-4, 1e-3
 # The most fits that may be spent on finding it.
 _MAX_FITS = 60
 
