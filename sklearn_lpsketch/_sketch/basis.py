@@ -87,10 +87,15 @@ def find_clear_basis(
     """Return `find_basis`, or None as soon as a column may depend on the others."""
     if matrix.shape[0] + len(excluded) < matrix.shape[1]:
         return None
-    basis = find_basis(matrix, excluded, disjoint, lambda _, size, __: size >= UNCLEAR)
+    basis = find_basis(matrix, excluded, disjoint, is_unclear)
     return (
         basis if basis.rank + len(excluded) == basis.width and is_clear(basis) else None
     )
+
+
+def is_unclear(_: Combinations, cancellation: Array, __: Fitter) -> Array:
+    """A `NullTest` for a matrix whose entries have gathered rounding errors."""
+    return cancellation >= UNCLEAR
 
 
 def is_clear(basis: Basis) -> bool:
@@ -132,7 +137,7 @@ def find_basis(
             terms.sum(0) / rest,
         )
     among_all = np.zeros((len(size), vectors.shape[1]))
-    among_all[used] = vectors
+    among_all[used] = vectors[: len(used)]
     empty = Combinations.of_columns(len(size), np.flatnonzero(is_empty)).vectors
     cancellation = np.concatenate([cancellation, np.full(empty.shape[1], np.inf)])
     return Basis(
