@@ -67,9 +67,9 @@ class _Progress(Observer):
         total, gap = self._last - self._began, np.max(self._estimator.gap_)
         print(
             f"Finished in {total:.3f} s: {self._pass_seconds:.3f} s in {self._count} "
-            f"passes over the data, and {total - self._pass_seconds:.3f} s in memory."
+            f"passes over the data, and {total - self._pass_seconds:.3f} s in memory. "
+            f"The route was {self._estimator.route_!r}."
         )
-        print(f"Route: {self._estimator.route_}.")
         claim = (
             f"The loss is proved to be at most 1 + {gap:.1e} times the least possible."
         )

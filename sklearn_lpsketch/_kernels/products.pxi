@@ -83,8 +83,10 @@ cdef inline void add_exactly(double a, double b, double* high, double* low) noex
 
 
 cdef void part_multiply_exactly(
-    Part* part, intp count, const double* v, double* high, double* low
+    Part* part, intp count, const double* v, const intp* next_used, double* high,
+    double* low,
 ) noexcept nogil:
+    """`next_used[j]` is how far from j the next slope is that is not zero."""
     cdef intp i, j, e
     cdef const double* column
     cdef double factor
@@ -97,16 +99,16 @@ cdef void part_multiply_exactly(
                     v[index_at(part.indices, part.is_wide, e)], high + i, low + i,
                 )
         return
-    for j in range(part.width):
+    j = next_used[0]
+    while j < part.width:
         factor = v[j]
-        if factor == 0:
-            continue
         if part.layout == ROW_MAJOR:
             for i in range(count):
                 gathered[i] = part.rows[i * part.step + j]
         column = <const double*>gathered if part.layout == ROW_MAJOR else part.columns[j]
         for i in range(count):
             add_exactly(column[i], factor, high + i, low + i)
+        j += 1 + next_used[j + 1]
 
 
 def multiply_accurately(parts, offsets, slopes, addend=None):
@@ -122,8 +124,13 @@ def multiply_accurately(parts, offsets, slopes, addend=None):
     cdef double* out = doubles(result)
     cdef double* high
     cdef double low[MAX_TILE]
-    cdef intp i, k, number, count, start = 0
+    cdef intp i, k, first, number, count, start = 0
+    cdef intp size = n_products * tiles.width
+    distances = np.zeros(size + 1, np.intp)
+    cdef intp* next_used = <intp*>address(distances)
     with nogil:
+        for i in range(size - 1, -1, -1):
+            next_used[i] = 0 if v[i] != 0 else 1 + next_used[i + 1]
         while start < tiles.n_rows:
             count = tiles.load(start)
             for number in range(n_products):
@@ -132,9 +139,9 @@ def multiply_accurately(parts, offsets, slopes, addend=None):
                     low[i] = 0
                     add_exactly(1.0, offset[number], high + i, low + i)
                 for k in range(tiles.n_parts):
+                    first = number * tiles.width + tiles.parts[k].first
                     part_multiply_exactly(
-                        &tiles.parts[k], count,
-                        v + number * tiles.width + tiles.parts[k].first, high, low,
+                        &tiles.parts[k], count, v + first, next_used + first, high, low
                     )
                 add_multiple(1.0, low, high, count)
             start += count

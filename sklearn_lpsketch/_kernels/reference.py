@@ -1,6 +1,5 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
-from .corners import cold_state, vertex_of
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
 from .factors import cholesky, eliminate
 from .gram import add_sparse_product, gram
@@ -18,6 +17,7 @@ from .products import (
     take_sparse,
 )
 from .simplex import pivot
+from .vertices import cold_state, vertex_of
 
 __all__ = [
     "Rowwise",

@@ -1,8 +1,8 @@
 # The first state of a simplex search, and the vertex where it stopped.
 
-from . import corners
+from . import vertices
 
-cdef double OUTLYING = corners.OUTLYING, ZERO = corners.ZERO
+cdef double OUTLYING = vertices.OUTLYING, ZERO = vertices.ZERO
 
 
 @cython.final

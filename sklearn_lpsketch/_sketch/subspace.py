@@ -33,6 +33,7 @@ from .basis import (
     find_plain_basis,
     is_clear,
 )
+from .centring import find_centred_basis
 from .embedding import embed, embed_tamely
 from .null_space import propose_null_space
 from .sampling import Sample
@@ -120,7 +121,10 @@ def find_subspace(
     null = NullSpace.empty(rows.width)
     basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
     if basis is None and disjoint is None:  # among very many columns, many may be null
-        basis = find_clear_basis(sketch)
+        basis, squares = find_centred_basis(sketch, rows.crew) or (
+            find_clear_basis(sketch),
+            None,
+        )
     restored = None  # rows of the data that give the sketch any direction that it lost
     if basis is None:
         first = known if known is not None else _spaced_rows(data)

@@ -13,8 +13,8 @@ from scipy.linalg import blas, lapack
 
 from .._kernels import kernels
 from .._kernels import simplex as term
-from .._kernels.corners import LinearProgram as LinearProgram
-from .._kernels.corners import State, state_without_sides, with_sides
+from .._kernels.vertices import LinearProgram as LinearProgram
+from .._kernels.vertices import State, state_without_sides, with_sides
 from .._rows.matrix import NO_ROWS, Array
 
 # An edge that falls more slowly than this, for each unit of its length, is level.

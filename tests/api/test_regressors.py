@@ -177,6 +177,7 @@ def test_verbose_accounts_for_all_of_the_time(tall, capsys, monkeypatch):
     assert sum(float(line.split()[0]) for line in lines) == float(total.split()[2])
     assert sum(" s  pass " in line for line in lines) == 3 + model.n_iter_
     assert f"in {3 + model.n_iter_} passes" in total
+    assert total.endswith(f"The route was {model.route_!r}.")
     assert f"1 + {model.gap_:.1e} times" in claim
     SketchedLpRegressor().fit(*tall)
     assert not capsys.readouterr().out

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_lpsketch._kernels import available, corners, interior, reference, simplex
+from sklearn_lpsketch._kernels import available, interior, reference, simplex, vertices
 from sklearn_lpsketch._kernels.arguments import Columns, Point, Response, ScreeningRule
 
 VERSIONS = available()
@@ -301,7 +301,7 @@ def random_program(rng, n_rows, width):
     limits[:, rng.random(n_rows) < 0.1] = 0.0
     matrix = rng.choice([np.array, np.asfortranarray])(rng.normal(size=(n_rows, width)))
     y, pull = rng.standard_cauchy(n_rows), 0.1 * rng.standard_normal(width)
-    return corners.LinearProgram(matrix, y, -limits[0], limits[1], strength, pull)
+    return vertices.LinearProgram(matrix, y, -limits[0], limits[1], strength, pull)
 
 
 @compiled
@@ -322,7 +322,9 @@ def test_the_ends_of_a_search(kernels, seed, n_rows, width):
 @every_version
 def test_a_state_with_a_wrong_side_or_a_singular_basis_has_no_vertex(kernels):
     ones, none = np.ones(3), np.zeros(1)
-    median = corners.LinearProgram(np.c_[ones], np.r_[1.0, 7, 3], -ones, ones, none, none)
+    median = vertices.LinearProgram(
+        np.c_[ones], np.r_[1.0, 7, 3], -ones, ones, none, none
+    )
     state = kernels.cold_state(median, median.y, False)
     kernels.pivot(*state, 1e-12, 9)
     rows, _, coef, _, dual, slack, _ = kernels.vertex_of(median, state[1])

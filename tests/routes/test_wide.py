@@ -81,3 +81,11 @@ def test_both_routes_share_max_iter(rng):
     X, y = table("long rows", rng)
     alone = make_model(1, sample_size=len(y)).fit(X, y).n_iter_
     assert alone < make_model(1, max_iter=12).fit(X, y).n_iter_ <= 12
+
+
+def test_weights_that_leave_few_rows_are_given_up_early(rng):
+    X = rng.standard_normal((1_500, 100))
+    y = np.exp(X[:, :4].sum(axis=1) + 2 * rng.standard_normal(len(X)))
+    model = make_model(1).fit(X, y, rng.lognormal(9, 4, len(X)))
+    assert (model.route_, model.gap_ <= 1e-9) == ("direct", True)
+    assert model.n_iter_ < 20

@@ -8,6 +8,8 @@ from oracles import make_model
 from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import SplineTransformer
 
+from sklearn_lpsketch._sketch.centring import find_centred_basis
+
 SPLINES = {
     "weeks": (52, {"n_knots": 60}),
     "hours, periodic": (24, {"n_knots": 49, "extrapolation": "periodic"}),
@@ -64,4 +66,16 @@ def test_far_more_columns_than_rows(n_distinct, loss, rng):
     assert model.rank_ == n_distinct
     assert_allclose(
         model.coef_, np.linalg.pinv(X - X.mean(axis=0), 1e-10) @ y, atol=1e-10
+    )
+
+
+def test_columns_with_offsets_are_only_centred(rng):
+    Z = rng.standard_normal((400, 60))
+    X = np.c_[np.ones(400), Z + 10 ** rng.uniform(0, 7, 60)]
+    basis, squares = find_centred_basis(X, None)
+    assert (np.count_nonzero(basis.mixed, axis=0) == 2).all()
+    working = basis.apply(X)
+    assert_allclose(working.T @ working, squares, atol=1e-12)
+    assert (
+        np.linalg.matrix_rank(np.c_[working / np.abs(working).max(axis=0), Z], 1e-6) == 61
     )

@@ -31,6 +31,9 @@ _SHRINKAGE = 3.0
 # Distances from the minimum, in standard errors of a typical coefficient: where the
 # bandwidth may shrink, and where passes end.
 _ROUGH, _NEAR = 0.6, 0.15
+# Unless so many passes bring the minimum this many times nearer, the preconditioner does
+# not suit the data. That is so where a few rows have most of the weight.
+_PATIENCE, _PROGRESS = 10, 8.0
 # With more steps in memory than this, the relaxation is likely to be unbounded.
 _MAX_STEPS = 150
 
@@ -104,7 +107,7 @@ class Descent:
 
     def by_passes(self) -> Search[bool]:
         """Get near the minimum, and narrow the bandwidth. Return whether that worked."""
-        task = self.task
+        task, distances = self.task, []  # of the passes at this bandwidth
         while task.passes_left > 2:
             visit = _SmoothedSums.at(
                 task, self.coef, Bandwidth(None, self.bandwidth), 0.0, NO_ROWS
@@ -119,9 +122,17 @@ class Descent:
                 )
             distance = self.standard_errors(sums.pull)
             excess = sums.n_near / (_PASS_WIDTH * self.n_wanted)
+            distances.append(distance)
+            is_slow = min(distances) > max(distances[0] / _PROGRESS, 1.0)
+            if is_slow and len(distances) >= _PATIENCE:
+                return False
             self.coef = self.steps.next_coef(Point(self.coef, sums.pull))
             is_narrowing = not 0.6 < excess < 1.4
             if is_narrowing and (distance < _ROUGH * excess or excess < 0.3):
+                n_stages = np.log(max(excess, 1.0)) / np.log(_SHRINKAGE)
+                if n_stages * len(distances) > task.passes_left:
+                    return False
+                distances = distances if excess < 1 else []
                 self.bandwidth /= np.clip(excess, 1 / _SHRINKAGE, _SHRINKAGE)
                 self.steps.restart()
             elif distance < _NEAR and not is_narrowing:
