@@ -41,7 +41,7 @@ class Curvature:
 
         That is at row a, when the rows' gradients have standard deviations `noise`.
         """
-        return self.factor.solve(design.probe_sums(self.draws, noise))
+        return self.factor.solve(design.transposed_dot(self.draws * noise[:, None]))
 
     def with_hessian(self, hessian: Gram, crew: Crew | None = None) -> "Curvature":
         return replace(self, hessian=hessian, factor=factorise(hessian, crew))

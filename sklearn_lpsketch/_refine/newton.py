@@ -4,7 +4,7 @@ They are the cheap way to get close. Nothing depends on their success: screening
 on from wherever they stop.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +14,16 @@ from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search, add_fields
 from .._solvers.problem import Solution
-from .bandwidth import Bandwidth, error_shape
+from .bandwidth import Bandwidth
 from .curvature import Curvature
-from .level_steps import LevelSteps
 from .screening_visit import ScreeningVisit
 from .task import Task
 from .working_set import WorkingSet
 
 _MAX_STEPS = 4
-# The level that moved most is still misplaced by this share of its move, in the sense
-# that a working set for that many misplaced rows in every level would contain its error.
-_LAG_SHARE = 0.03
 # The Hessian is summed over this share of the rows that a step is expected to take
 # through zero, and over at least this many for each column.
 _WINDOW_SHARE, _LEAST_WINDOW = 1.3, 120
-# Some levels' windows are several times too wide. With more than this share of the rows
-# they would miss the peak of the density, and their steps would overshoot.
-_MOST_WINDOW = 0.12
 # In a tail the density has a slope, and so changes this much more than at its peak.
 _TAIL_SLOPE = 1.5
 # The old Hessian's share in the new one, for directions in which a pass saw few rows.
@@ -95,14 +88,11 @@ def newton_steps(
         sampled.residual(start.coef)[alone], alone_bandwidth
     )
     alone_dual = start.dual[alone] - first_slope
-    widths, last_loss, lag = shape.of(sample), np.inf, np.inf
-    levels = None if design.disjoint is None else LevelSteps(sampled, start.coef)
-    for _ in range(_MAX_STEPS if levels is None else 2 * _MAX_STEPS):
+    widths, last_loss = shape.of(sample), np.inf
+    for _ in range(_MAX_STEPS):
         if task.passes_left <= 2:
             break
         count = max(_WINDOW_SHARE * here.n_misplaced, _LEAST_WINDOW * width)
-        if levels is not None:
-            count = min(count, _MOST_WINDOW * inverse.sum() * task.loss.least_side)
         window = shape.times(count / (2 * density @ widths))
         visit = _NewtonSums.at(task, here.coef, window, 0.0, sample.block.index)
         entries = _BLOCK_HESSIANS * (task.regression.rows.dense_width**2 + width)
@@ -119,11 +109,7 @@ def newton_steps(
         pull = sums.pull + design.transposed_dot(sample.weight * slope)
         latest = _updated(here.curvature, sums.hessian, sample, loss.p, residual)
         step = latest.factor.solve(pull)
-        if levels is not None:
-            step = levels.damp(step, pull, latest.factor.diagonal)
-
-        moves = np.abs(design.dot(step))
-        crossed = float(density @ moves)
+        crossed = float(density @ np.abs(design.dot(step)))
         # The density's own change over the step adds a second-order error.
         curved = crossed**2 / (4 * inverse.sum() * task.loss.least_side)
         curved *= 1 + _TAIL_SLOPE * (1 - task.loss.least_side)
@@ -132,15 +118,9 @@ def newton_steps(
             return Iterate(here.coef, here.curvature, np.inf)
         is_done = left <= enough or left > here.n_misplaced / 2
         here, last_loss = Iterate(here.coef + step, latest, left), total_loss
-        if levels is not None:  # one of thousands of levels may lag far behind
-            worst = np.max(moves / widths, where=inverse >= 2, initial=0.0)
-            lag, last_lag = _LAG_SHARE * worst * float(density @ widths), lag
-            is_done &= lag <= enough or lag > last_lag / 1.5
-            shape = error_shape(sample, latest, False)
-            widths = shape.of(sample)
         if is_done:
             break
-    return replace(here, n_misplaced=max(here.n_misplaced, lag if lag < np.inf else 0.0))
+    return here
 
 
 def _updated(

@@ -44,7 +44,7 @@ class Ellipsoid:
         if self.design.width <= n_columns and isinstance(self.factor, Cholesky):
             return self.inverse_factor()
         draws = random.probes(seed, len(self.weight), n_columns)
-        sums = self.design.probe_sums(draws, np.sqrt(self.weight))
+        sums = self.design.transposed_dot(draws * np.sqrt(self.weight)[:, None])
         return np.ascontiguousarray(self.factor.solve(sums))
 
 

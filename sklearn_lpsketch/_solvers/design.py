@@ -56,24 +56,6 @@ class Design:
         rows = np.flatnonzero(weight)
         return absolute_sums(self.take(rows).matrix, weight[rows], 2)
 
-    def probe_sums(self, draws: Array, noise: Array) -> Array:
-        """Return ``A.T @ (noise * draws)``, where each row of `draws` has length about 1.
-
-        Among thousands of disjoint columns, some would get a sum that is far too short by
-        chance. So the draws of each one's rows are scaled to give the expected length.
-        """
-        sums = self.transposed_dot(draws * noise[:, None])
-        if self.disjoint is None:
-            return sums
-        squares = np.einsum("ij,ij->i", sums, sums)
-        ratio = self.column_squares(noise**2) / np.where(squares > 0, squares, np.inf)
-        entry = self.dot(1.0 * self.disjoint)
-        factor = np.ones(self.n_rows)
-        np.divide(
-            self.dot(np.sqrt(ratio) * self.disjoint), entry, factor, where=entry != 0
-        )
-        return self.transposed_dot(draws * (factor * noise)[:, None])
-
     def gram(self, weight: Array) -> Gram:
         """Return ``A.T @ diag(weight) @ A``."""
         rows = None if 2 * np.count_nonzero(weight) > self.n_rows else weight.nonzero()[0]
