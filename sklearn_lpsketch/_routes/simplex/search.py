@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._objective.loss import Loss
-from ..._refine.relaxation import COVERAGE
 from ..._rows.block import Block
 from ..._rows.matrix import NO_ROWS, Array
 from ..._solvers.simplex import NO_BASIS, Basis, Corner, LinearProgram, solve_by_pivots
@@ -25,10 +24,6 @@ _LARGE_ENTRIES, _MOST_COLUMNS = 2_500_000, 0.8
 _LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
 # With up to this many times as many rows in all, they are all taken.
 _WORTH_NARROWING = 1.3
-# A first guess comes from a sample if that is this many times smaller than the data, and
-# the data has this many entries. With fewer, a second linear program costs more to set up
-# than it saves.
-_WORTH_SAMPLING, _MANY_ENTRIES = 4, 55_000
 # The next penalty's working set is this many times what the last one needed.
 _MARGIN = 1.15
 # A solution is no better a guess if rows outside its working set change side, and are
@@ -80,7 +75,7 @@ class Pivoting:
             if strength.any():
                 self._set_duals(self._slopes(residual))
             if guess is None:
-                residual = self._sample(strength)
+                self._count = len(self._y)
         columns, forced, count = self._offered(strength, columns), NO_ROWS, self._count
         for attempt in range(_MAX_ROUNDS):
             count = max(count, _LEAST_PER_COLUMN * len(columns) + _LEAST_ROWS)
@@ -142,29 +137,6 @@ class Pivoting:
             change = dual[changed] - self._dual[changed]
             self._pull = self._pull + self._block.take(changed).transposed_dot(change)
         self._dual = dual
-
-    def _sample(self, strength: Array) -> Array:
-        """Return the residuals of a fit to evenly spaced rows, as a first guess."""
-        self._count = n_rows = len(self._y)
-        if n_rows < _WORTH_SAMPLING * _LEAST_ROWS:
-            return self._y
-        columns = self._offered(strength, NO_ROWS)
-        # The sample and the working set then cost about the same.
-        stride = int((n_rows / len(columns)) ** (1 / 3) / 1.5)
-        entries = n_rows * len(columns)
-        if (
-            stride < _WORTH_SAMPLING
-            or not _MANY_ENTRIES < entries < stride * _MAX_ENTRIES
-        ):
-            return self._y
-        rows = np.arange(0, n_rows, stride)
-        program = self._program(rows, columns, strength / stride, None)
-        if program is None or (corner := solve_by_pivots(program)) is None:
-            return self._y
-        self._basis = Basis(rows[corner.basis.rows], columns[corner.basis.columns])
-        # A fit to m rows with d columns misplaces about sqrt(d / m) / 3 of all rows.
-        self._count = COVERAGE * n_rows * (len(self._basis.rows) / len(rows)) ** 0.5 / 3
-        return self._y - self._columns.dot(self._expanded(corner, columns))
 
     def _offered(self, strength: Array, wanted: Array) -> Array:
         """Return the columns in use, those `wanted`, and those that pull hardest."""
