@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._rows.block import Block
-from .._rows.matrix import Array
 from .task import Task
 
 
@@ -23,7 +22,6 @@ class Fit:
 
 @dataclass(frozen=True)
 class GaveUp:
-    """What the next route inherits: the passes that are spent, and perhaps a start."""
+    """A route that gave up, after so many passes. They count against the next one's."""
 
     n_passes: int = 0
-    start: Array | None = None

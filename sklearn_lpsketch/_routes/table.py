@@ -53,8 +53,7 @@ def take_route(proof: Proof, plan: Plan, routes: Sequence[Route] | None = None) 
         outcome = route.run(proof, plan)
         if isinstance(outcome, Fit):
             return replace(outcome, route=route.name)
-        start = plan.start if outcome.start is None else outcome.start
-        plan = replace(plan, passes_made=plan.passes_made + outcome.n_passes, start=start)
+        plan = replace(plan, passes_made=plan.passes_made + outcome.n_passes)
     raise AssertionError("The last route takes everything.")
 
 

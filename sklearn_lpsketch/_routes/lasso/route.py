@@ -29,8 +29,6 @@ _VIOLATION = 1e-10
 # Columns with this share of the pull that they need are added beside violators. With the
 # second share, a column that the last fit did not use stays.
 _NEARLY, _STAYING = 0.87, 0.75
-# With fewer than one violator in so many columns, the last fit is a warm start.
-_FEW_VIOLATORS = 15
 # A working set of this share of the columns is not worth its copy, or its second proof.
 _MOST_SHARE = 0.75
 
@@ -79,7 +77,7 @@ class Lasso:
         for n_rounds in range(1, plan.max_passes + 1):
             if self._are_all_due(is_chosen, alpha, n_rounds, plan):
                 self._columns, self._subset = np.arange(self._width), data
-                return GaveUp(start=plan.start)
+                return GaveUp()
             fit = self._fit_subset(proof, np.flatnonzero(is_chosen), plan, n_rounds)
             assert self.pull is not None
             is_violated = (self.pull > alpha * (1 + _VIOLATION)) & ~is_chosen
@@ -96,8 +94,7 @@ class Lasso:
             is_dropped = is_chosen & is_idle & ~was_dropped  # once only, so that it ends
             was_dropped |= is_dropped
             is_chosen = self._enlarged(is_chosen & ~is_dropped, alpha, is_violated)
-            is_near = _FEW_VIOLATORS * is_violated.sum() < is_chosen.sum()
-            plan = replace(plan, start=coefs if is_near else None)
+            plan = replace(plan, start=None)
         return fit
 
     def _are_all_due(
