@@ -12,10 +12,8 @@ import numpy as np
 from ..._proof.proof import Evaluation
 from ..._refine.bandwidth import error_shape
 from ..._refine.finisher import (
-    cancel_infeasibility,
     evaluate_iterate,
     finish_iterate,
-    offer_duals,
     offer_relaxation,
 )
 from ..._refine.local_model import LocalModel
@@ -143,13 +141,8 @@ def _conclude(
     is_due = is_near and step.expected_gap <= task.wanted_gap
     if not (is_due or n_slow > 1):
         return False
-    pull = evaluation.sums.pull
-    if not (n_slow or task.loss.is_kinked):
-        dual = cancel_infeasibility(task.problem(model.rows, pull), model.slope)
-        offer_duals(task, evaluation, model.rows, dual)
-    if task.claim.gap(evaluation) > task.wanted_gap:
-        first_gap = min(step.expected_gap**0.5, 1.0)
-        offer_relaxation(task, evaluation, model.rows, model.coef, first_gap)
+    first_gap = min(step.expected_gap**0.5, 1.0)
+    offer_relaxation(task, evaluation, model.rows, model.coef, first_gap)
     if is_near and task.claim.gap(evaluation) <= task.wanted_gap:
         task.claim.adopt(evaluation)
         return True
