@@ -12,14 +12,13 @@ from .._rows.matrix import Array, absolute_sums, column_sums, is_sparse
 from .._solvers.interior_point import EXACT, Accuracy, solve_interior_point
 from .._solvers.problem import Problem, Solution
 from .._solvers.unique_optimum import unique_optimum
+from .growth import Round, grow_rows
 
 # To contain every misplaced row, a set must span ±3.5 standard deviations of the fit's
 # error, which is this many times their number.
 COVERAGE = 9.0
 # A set has at least this many rows for each column, and this many more.
 LEAST_PER_COLUMN, _LEAST = 25, 100
-# A set whose problem is unbounded grows by this factor.
-_GROWTH = 4
 _MAX_SOLVES = 6
 # A column gets more rows if its pull is this share of the most that they could balance.
 # Beyond the second share, which allows for rounding, there is no optimum.
@@ -58,50 +57,69 @@ def solve_near(
     Residuals below `tolerance` are on either side. At least `per_column` rows are solved
     on for each column.
     """
-    n_rows, width = problem.design.n_rows, problem.design.width
-    count = COVERAGE * guess.n_misplaced
-    coef, distance, dual = guess.coef, guess.distance, guess.dual.copy()
-    is_forced = np.arange(n_rows) >= n_rows - problem.n_term_rows
-    first_gap = 1.0
-    for attempt in range(_MAX_SOLVES):
-        count = int(max(count, per_column * width + _LEAST))
-        is_free = np.ones(n_rows, bool)
-        if 1.5 * count < n_rows:
-            is_free = is_forced | (distance <= np.partition(distance, count)[count])
+    least = per_column * problem.design.width + _LEAST
+    search = _NearSearch(
+        problem,
+        bandwidth,
+        tolerance,
+        least,
+        guess.coef,
+        guess.dual.copy(),
+        guess.distance,
+    )
+    count = max(COVERAGE * guess.n_misplaced, least)
+    return grow_rows(search.solve, search.distances, len(problem.y), count, _MAX_SOLVES)
+
+
+@dataclass
+class _NearSearch:
+    problem: Problem
+    bandwidth: Array
+    tolerance: float
+    least_count: float
+    coef: Array
+    dual: Array
+    distance: Array
+    is_first: bool = True
+    first_gap: float = 1.0
+
+    def distances(self) -> Array:
+        """The term's rows, and those that are exactly on the fit, are always needed."""
+        distances = np.where(self.distance > 0, self.distance, -1.0)
+        distances[len(distances) - self.problem.n_term_rows :] = -1.0
+        return distances
+
+    def solve(self, rows: Array) -> Round[Vertex] | None:
+        problem, dual = self.problem, self.dual
+        is_free = np.zeros(len(dual), bool)
+        is_free[rows] = True
         relaxed = _relaxed(problem, is_free, dual)
         if (is_strained := _pulls_beyond(relaxed, _STRAIN)).any():
-            is_free[_nearest_rows_of(is_strained, problem, is_free, distance)] = True
-            relaxed = _relaxed(problem, is_free, dual)
+            is_free[_nearest_rows_of(is_strained, problem, is_free, self.distance)] = True
+            rows, relaxed = np.flatnonzero(is_free), _relaxed(problem, is_free, dual)
             if all(_pulls_beyond(each, _UNBOUNDED).any() for each in (relaxed, problem)):
-                return None
-        rows = np.flatnonzero(is_free)
+                return Round(None)
         # Where there are many rows for each column, a rough solution is a better guess.
-        is_rough = not attempt and len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * width
-        if solution := unique_optimum(relaxed, coef):
-            is_rough = False
-        else:
-            accuracy, gap = (_ROUGH, _WIDE_GAP) if is_rough else (EXACT, first_gap)
-            solution = solve_interior_point(relaxed, coef, accuracy, gap)
-        first_gap = 1.0
+        is_long = len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * len(self.coef)
+        solution = unique_optimum(relaxed, self.coef)
+        is_rough = self.is_first and is_long and not solution
+        accuracy, gap = (_ROUGH, _WIDE_GAP) if is_rough else (EXACT, self.first_gap)
+        solution = solution or solve_interior_point(relaxed, self.coef, accuracy, gap)
+        self.is_first, self.first_gap = False, 1.0
         if solution is None:
-            if len(rows) == n_rows:
-                return None
-            count = _GROWTH * len(rows)
-            continue
-        coef, dual[rows] = solution.coef, solution.dual
-        residual = problem.residual(coef)
-        residual *= np.abs(residual) > tolerance
-        is_wrong = (residual * dual < 0) & ~is_free
+            return None
+        self.coef, dual[rows] = solution.coef, solution.dual
+        residual = problem.residual(self.coef)
+        residual *= np.abs(residual) > self.tolerance
+        wrong = np.flatnonzero((residual * dual < 0) & ~is_free)
         if is_rough:
             dual[rows] = relaxed.loss.slope(dual[rows] - (relaxed.loss.above - 1))
-            first_gap = 1.0 if is_wrong.any() else _WARM_GAP
-        elif not is_wrong.any():
-            return Vertex(rows, solution, dual, residual)
-        is_forced |= is_wrong
-        is_forced[rows[solution.is_on_fit]] = True
-        distance = np.abs(residual) / bandwidth
-        count = 2 * COVERAGE * np.count_nonzero(is_wrong)
-    return None
+            self.first_gap = 1.0 if len(wrong) else _WARM_GAP
+        elif not len(wrong):
+            return Round(Vertex(rows, solution, dual, residual))
+        self.distance = np.abs(residual) / self.bandwidth
+        joining = np.concatenate([wrong, rows[solution.is_on_fit]])
+        return Round(None, joining, max(2 * COVERAGE * len(wrong), self.least_count))
 
 
 def _pulls_beyond(problem: Problem, share: float) -> Array:

@@ -51,7 +51,7 @@ def propose_null_space(
         search = DependenceSearch(
             _with_even_rows(matrix, scale), disjoint, 1.1 * 1.25**attempt
         )
-        for mask in [True] if unpenalised is None else [unpenalised, True]:
+        for mask in [sums > 0] if unpenalised is None else [unpenalised, sums > 0]:
             if disjoint is not None:
                 found.append(whole_number_dependences(matrix, is_left & mask, disjoint))
                 is_left[found[-1][0]] = False

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._proof.proof import Proof
+from ..._refine.growth import LEAST_ADDED, grow_columns, violating_columns
 from ..._refine.outcome import Fit, GaveUp
 from ..._refine.plan import Plan
 from ..._refine.task import make_tasks
@@ -22,13 +23,12 @@ from ..._rows.rows import Observer
 from ..._rows.views import with_columns
 from .left_out import certify_all_columns, places, pull_pass, widened
 
-# At most this many columns are added at a time, or this many times the working set's.
-_LEAST_ADDED, _GROWTH = 24, 2
-# A pull this much above its penalty is a violation. Less costs no more than this gap.
-_VIOLATION = 1e-10
-# Columns with this share of the pull that they need are added beside violators. With the
-# second share, a column that the last fit did not use stays.
-_NEARLY, _STAYING = 0.87, 0.75
+# The working set may add this many times its columns at a time.
+_GROWTH = 2
+# A column that the last fit did not use stays if its pull is this share of its penalty.
+_STAYING = 0.75
+# A pull may be wrong by this share of its column's norm, through rounding.
+_ROUNDING = 1e-9
 # A working set of this share of the columns is not worth its copy, or its second proof.
 _MOST_SHARE = 0.75
 
@@ -71,7 +71,7 @@ class Lasso:
         if self.pull is None:
             self.measure_pulls(plan)
         is_chosen = self._enlarged(is_chosen, alpha)
-        if len(self._columns) <= 1.2 * is_chosen.sum() + _LEAST_ADDED:  # saves a copy
+        if len(self._columns) <= 1.2 * is_chosen.sum() + LEAST_ADDED:  # saves a copy
             is_chosen[self._columns] = True
         plan, was_dropped = replace(plan, needs_rank=False), np.zeros(self._width, bool)
         for n_rounds in range(1, plan.max_passes + 1):
@@ -80,20 +80,15 @@ class Lasso:
                 return GaveUp()
             fit = self._fit_subset(proof, np.flatnonzero(is_chosen), plan, n_rounds)
             assert self.pull is not None
-            is_violated = (self.pull > alpha * (1 + _VIOLATION)) & ~is_chosen
-            if not is_violated.any():  # only the pull's own rounding may be in the way
-                is_violated = (self.pull + 1e-9 * self.norms > alpha) & ~is_chosen
-            if (
-                proof.is_settled
-                or not is_violated.any()
-                or data.rows.observer.should_stop
-            ):
+            pull = self.pull + _ROUNDING * self.norms
+            is_violated = violating_columns(pull, alpha, is_chosen).any()
+            if proof.is_settled or not is_violated or data.rows.observer.should_stop:
                 break
             coefs = proof.coefficients()
             is_idle = ~coefs[:, first:].any(axis=0) & (self.pull < _STAYING * alpha)
             is_dropped = is_chosen & is_idle & ~was_dropped  # once only, so that it ends
             was_dropped |= is_dropped
-            is_chosen = self._enlarged(is_chosen & ~is_dropped, alpha, is_violated)
+            is_chosen = self._enlarged(is_chosen & ~is_dropped, alpha)
             plan = replace(plan, start=None)
         return fit
 
@@ -101,7 +96,7 @@ class Lasso:
         self, is_chosen: Array, alpha: Array, n_rounds: int, plan: Plan
     ) -> bool:
         """Whether to give up the working set, and fit all the columns."""
-        if is_chosen.sum() <= _LEAST_ADDED:
+        if is_chosen.sum() <= LEAST_ADDED:
             return False
         if self._width > limits.MAX_COLUMNS:  # then most of those chosen are disjoint
             return bool(
@@ -130,22 +125,18 @@ class Lasso:
         self.pull = np.abs(pulls).max(axis=0) / self._data.total_weight
         self.norms = norms.max(axis=0) / self._data.total_weight
 
-    def _enlarged(
-        self, is_chosen: Array, alpha: Array, is_violated: Array | bool = False
-    ) -> Array:
+    def _enlarged(self, is_chosen: Array, alpha: Array) -> Array:
         """Add the columns that exceed their penalty most, in units of their own size."""
         assert self.pull is not None
-        is_wanted = ((self.pull > _NEARLY * alpha) | is_violated) & ~is_chosen
-        excess = (self.pull - alpha) / np.clip(self.norms, 1e-300, 1e300)
-        wanted = np.flatnonzero(is_wanted) if (is_wanted | is_chosen).any() else [0]
-        n_penalised = np.count_nonzero(is_chosen & (alpha > 0))
+        n_penalised = int(np.count_nonzero(is_chosen & (alpha > 0)))
         # The optimum has no more slopes than there are rows.
         room = max(len(self._data.rows) - n_penalised, n_penalised // 3)
-        count = max(min(_GROWTH * n_penalised, room), _LEAST_ADDED)
-        order = np.lexsort([-excess[wanted], ~(is_wanted & is_violated)[wanted]])
-        is_chosen = is_chosen.copy()
-        is_chosen[np.take(wanted, order[:count])] = True
-        return is_chosen
+        pull, norms = (
+            self.pull + _ROUNDING * self.norms,
+            np.clip(self.norms, 1e-300, 1e300),
+        )
+        least, most = int(not is_chosen.any()), min(_GROWTH * n_penalised, room)
+        return grow_columns(is_chosen, pull, alpha, norms, least, most)
 
     def _fit_subset(self, proof: Proof, columns: Array, plan: Plan, n_rounds: int) -> Fit:
         """Fit these columns, and return the same fit as one of all the columns."""

@@ -1,8 +1,7 @@
 """The simplex method on rows in memory, with working sets of rows and of columns.
 
-The rows far from a guess keep their duals, and the columns that pull little stay at zero.
-The rest make a small linear program. Its optimum is the whole problem's if no other row
-changes side and no other column pulls harder than its penalty.
+Those make a small dense linear program, and `growth.py` says when its optimum is the
+whole problem's.
 """
 
 from dataclasses import dataclass
@@ -10,6 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._objective.loss import Loss
+from ..._refine.growth import (
+    LEAST_ADDED,
+    WORTH_NARROWING,
+    Round,
+    grow_columns,
+    grow_rows,
+    violating_columns,
+)
 from ..._rows.block import Block
 from ..._rows.matrix import NO_ROWS, Array
 from ..._solvers.simplex import NO_BASIS, Basis, Corner, LinearProgram, solve_by_pivots
@@ -22,18 +29,13 @@ _MAX_ENTRIES = 8_000_000
 _LARGE_ENTRIES, _MOST_COLUMNS = 2_500_000, 0.8
 # A working set has at least this many rows for each column, and this many more.
 _LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
-# With up to this many times as many rows in all, they are all taken.
-_WORTH_NARROWING = 1.3
 # The next penalty's working set is this many times what the last one needed.
 _MARGIN = 1.15
 # A solution is no better a guess if rows outside its working set change side, and are
-# this share of those inside. The set then grows by this factor.
-_FEW, _GROWTH = 0.1, 2.5
-# Columns with this share of the pull that they need are offered. At most as many are
-# added as are in use, or this many. At least this share of those in use are added.
-_NEARLY, _LEAST_ADDED, _SPARE_SHARE = 0.85, 24, 0.4
-# A pull this much above its penalty is a violation. Less costs no more than this gap.
-_VIOLATION = 1e-10
+# this share of those inside.
+_FEW = 0.1
+# At least this share of the columns in use are offered beside them.
+_SPARE_SHARE = 0.4
 # A residual this near to zero is on either side. A guess passes through rows this near.
 _ZERO, _ON_FIT = 1e-13, 1e-9
 # Columns whose size is beyond this, either way, cannot be squared.
@@ -76,49 +78,60 @@ class Pivoting:
                 self._set_duals(self._slopes(residual))
             if guess is None:
                 self._count = len(self._y)
-        columns, forced, count = self._offered(strength, columns), NO_ROWS, self._count
-        for attempt in range(_MAX_ROUNDS):
-            count = max(count, _LEAST_PER_COLUMN * len(columns) + _LEAST_ROWS)
-            rows, distance = self._nearest(residual, int(count), forced)
-            if len(rows) * len(columns) > _MAX_ENTRIES:
-                return None
-            found = self._solve_on(rows, columns, strength, residual)
-            if found is None and distance is None:
-                return None
-            wrong = (
-                NO_ROWS if found is None or distance is None else _on_wrong_side(found)
-            )
-            if found is None or len(wrong) > _FEW * len(rows):
-                count = _GROWTH * len(rows)
-                continue
-            if strength.any():  # more columns, or another penalty, may follow
-                count = _MARGIN * self._n_needed(residual, distance, found)
-                if not attempt or len(wrong):
-                    self._count = count
-            self._basis, residual = found.basis, found.residual
-            is_violated = np.abs(found.pull) > strength * (1 + _VIOLATION)
-            is_violated[columns] = False
-            if not (len(wrong) or is_violated.any()):
-                return found
-            if self._is_nearly_unpenalised(int(np.count_nonzero(is_violated))):
-                return None
-            forced = np.concatenate([forced, wrong])
-            columns = self._offered(strength, NO_ROWS)
-        return None
+        self._strength, self._residual, self._is_first = strength, residual, True
+        self._offer(columns)
+        count = max(self._count, self._least_count())
+        return grow_rows(self._round, self._distances, len(residual), count, _MAX_ROUNDS)
+
+    def _round(self, rows: Array) -> Round[Optimum] | None:
+        strength, residual, columns = self._strength, self._residual, self._offered
+        if len(rows) * len(columns) > _MAX_ENTRIES:
+            return Round(None)
+        is_whole, is_first, self._is_first = (
+            len(rows) == len(residual),
+            self._is_first,
+            False,
+        )
+        if (found := self._solve_on(rows, columns, strength, residual)) is None:
+            return None
+        wrong, count = NO_ROWS if is_whole else _on_wrong_side(found), float(len(rows))
+        if len(wrong) > _FEW * len(rows):
+            return None
+        if strength.any():  # more columns, or another penalty, may follow
+            distance = np.abs(residual) if is_whole else self._distance
+            count = _MARGIN * self._n_needed(residual, distance, found)
+            if is_first or len(wrong):
+                self._count = count
+        self._basis, self._residual = found.basis, found.residual
+        is_violated = violating_columns(found.pull, strength, self._is_offered)
+        if not (len(wrong) or is_violated.any()):
+            return Round(found)
+        if self._is_nearly_unpenalised(int(np.count_nonzero(is_violated))):
+            return Round(None)
+        self._offer(NO_ROWS)
+        return Round(None, wrong, max(count, self._least_count()))
+
+    def _least_count(self) -> float:
+        return _LEAST_PER_COLUMN * len(self._offered) + _LEAST_ROWS
+
+    def _distances(self) -> Array:
+        self._distance = np.abs(self._residual) / self._columns.row_lengths()
+        if self._block.stored_weight is not None:
+            self._distance[self._weight == 0] = np.inf
+        self._distance[self._basis.rows] = -1.0
+        return self._distance
 
     def _is_nearly_unpenalised(self, n_violated: int) -> bool:
         """Whether so many columns are still to come that interior points are quicker."""
         n_rows, width, n_used = len(self._y), len(self._size), len(self._basis.columns)
         is_large = n_rows * width > _LARGE_ENTRIES and n_rows > 2 * width
-        is_early = 2 * _LEAST_ADDED < n_used < n_violated
+        is_early = 2 * LEAST_ADDED < n_used < n_violated
         return is_large and is_early and n_used + n_violated > _MOST_COLUMNS * width
 
-    def _n_needed(self, residual: Array, distance: Array | None, found: Optimum) -> int:
+    def _n_needed(self, residual: Array, distance: Array, found: Optimum) -> int:
         """Return how many of the rows nearest to a guess include all that crossed."""
-        if len(residual) < _WORTH_NARROWING * _LEAST_ROWS:
+        if len(residual) < WORTH_NARROWING * _LEAST_ROWS:
             return 0
-        if distance is None:
-            distance = np.abs(residual)
         has_crossed = residual * found.dual < 0
         has_crossed[found.basis.rows] = True
         return int((distance <= distance[has_crossed].max(initial=0.0)).sum())
@@ -138,31 +151,17 @@ class Pivoting:
             self._pull = self._pull + self._block.take(changed).transposed_dot(change)
         self._dual = dual
 
-    def _offered(self, strength: Array, wanted: Array) -> Array:
-        """Return the columns in use, those `wanted`, and those that pull hardest."""
-        is_offered = strength == 0
-        if is_offered.all():
-            return np.arange(len(strength))
-        is_offered[self._basis.columns] = is_offered[wanted] = True
-        n_used, others = np.count_nonzero(is_offered), (~is_offered).nonzero()[0]
-        ratio = np.abs(self._pull[others]) / strength[others]
-        count = min(np.count_nonzero(ratio > _NEARLY), max(n_used, _LEAST_ADDED))
-        count = max(count, 1 + int(_SPARE_SHARE * n_used))
-        is_offered[others[np.argsort(-ratio, kind="stable")[:count]]] = True
-        return is_offered.nonzero()[0]
-
-    def _nearest(
-        self, residual: Array, count: int, forced: Array
-    ) -> tuple[Array, Array | None]:
-        """Return the working set's rows and, unless that is all, each row's distance."""
-        if _WORTH_NARROWING * count >= len(residual):
-            return np.arange(len(residual)), None
-        distance = np.abs(residual) / self._columns.row_lengths()
-        if self._block.stored_weight is not None:
-            distance[self._weight == 0] = np.inf
-        is_near = distance < np.partition(distance, count)[count]
-        is_near[self._basis.rows] = is_near[forced] = True
-        return is_near.nonzero()[0], distance
+    def _offer(self, wanted: Array) -> None:
+        """Choose the columns in use, those `wanted`, and those that pull hardest."""
+        strength, is_offered = self._strength, self._strength == 0
+        if not is_offered.all():
+            is_offered[self._basis.columns] = is_offered[wanted] = True
+            n_used = int(np.count_nonzero(is_offered))
+            least = 1 + int(_SPARE_SHARE * n_used)
+            is_offered = grow_columns(
+                is_offered, self._pull, strength, strength, least, n_used
+            )
+        self._is_offered, self._offered = is_offered, is_offered.nonzero()[0]
 
     def _program(
         self, rows: Array, columns: Array, strength: Array, dual: Array | None
