@@ -29,15 +29,15 @@ def small_blocks(monkeypatch):
 
 
 @pytest.fixture
-def without_pivots(monkeypatch):
+def without_simplex(monkeypatch):
     """Make small data take the routes that large data would."""
     monkeypatch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.name != "simplex"])
 
 
-@pytest.fixture(params=["own route", "without pivots"])
+@pytest.fixture(params=["own route", "without simplex"])
 def both_routes(request):
-    if request.param == "without pivots":
-        request.getfixturevalue("without_pivots")
+    if request.param == "without simplex":
+        request.getfixturevalue("without_simplex")
 
 
 @pytest.fixture

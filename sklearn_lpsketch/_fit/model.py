@@ -56,13 +56,13 @@ class Model:
 def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
     """Return the proof's incumbents as a model. The route's `fit` only describes them."""
     data, sample, regression = proof.data, fit.sample, fit.tasks[0].regression
-    basis = regression.basis
+    coordinates = regression.coordinates
     frame, total_weight = (
         data.rows.frame,
         data.total_weight * data.rows.frame.weight_scale,
     )
     results, ties, is_settled, is_only_penalty = [], [], True, False
-    is_imprecise, needs_accuracy = np.zeros(basis.width, bool), False
+    is_imprecise, needs_accuracy = np.zeros(coordinates.width, bool), False
     for claim in proof.claims:
         result = claim.result(plan.certify)
         terms = np.abs(result.coef) * regression.column_size
@@ -75,7 +75,7 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
             is_imprecise |= terms > _LARGE_TERMS * result.objective / total_weight ** (
                 1 / plan.p
             )
-            is_imprecise |= basis.mixed[:, basis.is_faint].any(axis=1)
+            is_imprecise |= coordinates.mixed[:, coordinates.is_nearly_null].any(axis=1)
         values = (
             _tied_values(sample.stored_y[:, claim.target]) if plan.p == 1 else np.zeros(0)
         )

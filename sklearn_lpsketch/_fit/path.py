@@ -41,8 +41,8 @@ def fit_path(data: Overview, plan: Plan, alphas: Array) -> Iterator[Model]:
 def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
     """Return the least alpha at which every slope is zero, or 0 if that is not positive.
 
-    The largest pull at the constant fit is that alpha, unless ties leave a choice of
-    duals. Then it is the greatest ``(loss at zero - loss) / sum(abs(slopes))``, which
+    The largest correlation at the constant fit is that alpha, unless ties leave a choice
+    of duals. Then it is the greatest ``(loss at zero - loss) / sum(abs(slopes))``, which
     Dinkelbach's iteration finds: fit, and take that ratio as the next alpha.
     """
     lasso = Lasso(data, take_general_route)
@@ -57,14 +57,14 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
         means = np.array([r.objective for r in model.results]) / model.total_weight
         return means - alpha * sizes, sizes
 
-    lasso.measure_pulls(plan)
-    # By Cauchy-Schwarz no pull is as large as this.
+    lasso.measure_correlations(plan)
+    # By Cauchy-Schwarz no correlation is as large as this.
     huge = min(
         4 * lasso.norms.max() * len(data.rows) ** 0.5 / plan.objective.least_side, 1e300
     )
     at_zero = fit(huge or 1.0)[0]
-    assert lasso.pull is not None
-    upper = float(lasso.pull.max())
+    assert lasso.correlation is not None
+    upper = float(lasso.correlation.max())
     if not upper > 1e-12 * huge:
         return 0.0
     # The first slope to enter may be that of the smallest column.

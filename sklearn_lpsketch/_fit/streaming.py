@@ -17,8 +17,8 @@ from .._rows.overview import Overview
 from .._rows.rows import Rows
 from .._sketch import sizes
 from .._sketch.algorithms import sample_subspace
-from .._sketch.sampling import Sample
-from .._sketch.subspace import gather_whole, subspace_of
+from .._sketch.sampling import Sample, gather_whole
+from .._sketch.subspace import subspace_of
 from .linear_models import fit_linear_models
 from .model import Model
 
@@ -39,25 +39,28 @@ class Reservoir:
     n_rows: int
 
 
-def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
-    """Return the reservoir that stands for `held` and `chunk`; neither is changed."""
+def absorb(reservoir: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
+    """Return a new reservoir that stands for this one and the `chunk`."""
     data = _spanning(chunk, plan)
     size = plan.sample_size or sizes.final_sample_size(
         data.rows.width, plan.eps, plan.objective.least_side
     )
     limits.require_entries(
-        min(size, len(chunk) + (held.n_rows if held else 0)),
+        min(size, len(chunk) + (reservoir.n_rows if reservoir else 0)),
         entries_per_row(data.probe.stored_X) + chunk.storage.n_targets,
         "Set a smaller sample_size, or raise eps.",
     )
-    seed = plan.sampling.seed_for(f"chunk after {held.n_rows if held else 0}")
+    seed = plan.sampling.seed_for(f"chunk after {reservoir.n_rows if reservoir else 0}")
     how = replace(plan.sampling, seed=seed, n_rounds=2, n_projections=_PROJECTIONS)
     X, y, weight = _stored(sample_subspace(data, _CHUNK_SAMPLES * size, how))
     total_weight, n_rows = data.total_weight * data.rows.frame.weight_scale, len(chunk)
-    if held is not None:
-        X, y = stack_rows([held.X, X]), np.concatenate([held.y, y])
-        weight = np.concatenate([held.weight, weight])
-        total_weight, n_rows = total_weight + held.total_weight, n_rows + held.n_rows
+    if reservoir is not None:
+        X, y = stack_rows([reservoir.X, X]), np.concatenate([reservoir.y, y])
+        weight = np.concatenate([reservoir.weight, weight])
+        total_weight, n_rows = (
+            total_weight + reservoir.total_weight,
+            n_rows + reservoir.n_rows,
+        )
     if len(weight) > 1.5 * size:
         merged = _spanning(replace(chunk, storage=MemoryStorage(X, y, weight)), plan)
         how = replace(
@@ -68,10 +71,12 @@ def absorb(held: Reservoir | None, chunk: Rows, plan: Plan) -> Reservoir:
     return Reservoir(X, y, weight, total_weight, n_rows)
 
 
-def fit_reservoir(held: Reservoir, chunk: Rows, plan: Plan) -> Model:
+def fit_reservoir(reservoir: Reservoir, chunk: Rows, plan: Plan) -> Model:
     """Solve on the reservoir. The rows are gone, so there is no objective or bound."""
-    rows = replace(chunk, storage=MemoryStorage(held.X, held.y, held.weight))
-    alpha = plan.objective.alpha * held.total_weight / held.weight.sum()
+    rows = replace(
+        chunk, storage=MemoryStorage(reservoir.X, reservoir.y, reservoir.weight)
+    )
+    alpha = plan.objective.alpha * reservoir.total_weight / reservoir.weight.sum()
     plan = replace(plan.with_objective(alpha=alpha), certify=False, sample_size=len(rows))
     model = fit_linear_models(rows, plan)
     return replace(model, results=[replace(r, objective=np.nan) for r in model.results])

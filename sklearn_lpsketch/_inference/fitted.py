@@ -24,9 +24,9 @@ class Fitted:
 
     def values(self, block: Block) -> Array:
         """Return the fitted values less y, over the scale of y."""
-        scale, basis = block.frame.y_units(0)[1], block.frame.basis
+        scale, coordinates = block.frame.y_units(0)[1], block.frame.coordinates
         coef, y = self.coef / scale, block.stored_y[:, 0] / scale
-        if basis is not None and basis.mixed.size:  # the terms cancel
+        if coordinates is not None and coordinates.mixed.size:  # the terms cancel
             return block.accurate_dot(coef[:, None], -y)[:, 0]
         first = int(block.frame.intercept)
         return kernels.multiply(block.stored_parts, coef[first:], first * coef[0]) - y

@@ -28,10 +28,10 @@ from .fitted import Fitted
 
 # So many Newton steps measure how far the fit moves at each row.
 _N_PROBES = 24
-# Rows are held within this many of those standard deviations, and after a draw turned out
-# to be unbounded, within this many times more.
+# Rows are collected within this many of those standard deviations, and after a draw
+# turned out to be unbounded, within this many times more.
 _WINDOW, _GROWTH = 4.5, 4.0
-# After this many rounds every row is held.
+# After this many rounds every row is collected.
 _MAX_ROUNDS = 5
 
 
@@ -45,26 +45,26 @@ def quantile_draws(
 ) -> Array:
     """Return a row of steps for each draw. The `spanning` rows span every direction."""
     rows = regression.rows
-    pulls = rows.run(gradient_pass(fit, draws, None))
-    guesses = hessian.solve(pulls)
+    negative_gradients = rows.run(gradient_pass(fit, draws, None))
+    guesses = hessian.solve(negative_gradients)
     probes = guesses[:, :_N_PROBES] / min(len(draws), _N_PROBES) ** 0.5
     steps, due, window = np.zeros(guesses.T.shape), np.arange(len(draws)), _WINDOW
-    held, needs_window = spanning, True
+    working_set, needs_window = spanning, True
 
     def solve_draw(working: _WorkingSet, is_first: bool, k: int) -> Array | None:
-        step = working.solve(draws[k], pulls[:, k], guesses[:, k])
+        step = working.solve(draws[k], negative_gradients[:, k], guesses[:, k])
         if is_first:
             on_draw()
         return step
 
     for attempt in range(1 + _MAX_ROUNDS):
         if attempt == _MAX_ROUNDS:
-            held = _union([rows.gather()])
+            working_set = _union([rows.gather()])
         elif needs_window:
             near = rows.run(Pass("screen", partial(_near, fit, window * probes), add))
-            held = _union([held, *near])
-        is_whole = attempt == _MAX_ROUNDS or len(held) == len(rows)
-        working = _WorkingSet.of(regression, held, fit, probes, is_whole)
+            working_set = _union([working_set, *near])
+        is_whole = attempt == _MAX_ROUNDS or len(working_set) == len(rows)
+        working = _WorkingSet.of(regression, working_set, fit, probes, is_whole)
         found = rows.each(partial(solve_draw, working, not attempt), due)
         is_done = np.array([step is not None for step in found])
         needs_window, window = (
@@ -74,10 +74,10 @@ def quantile_draws(
         if is_done.any():
             steps[due[is_done]] = [step for step in found if step is not None]
         if is_done.any() and not is_whole:
-            visit = partial(_violators, fit, steps[due[is_done]].T, held.index)
+            visit = partial(_violators, fit, steps[due[is_done]].T, working_set.index)
             counts, violators = rows.run(Pass("verify", visit, _merge))
             is_done[is_done] = counts == 0
-            held = _union([held, *violators])
+            working_set = _union([working_set, *violators])
         if not len(due := due[~is_done]):
             break
     return steps
@@ -107,7 +107,7 @@ class _WorkingSet:
         bandwidth = np.sqrt(design.squared_norms(probes)) + 1e-300
         return cls(fit, block, design, dithered_residual(fit, block), bandwidth, is_whole)
 
-    def solve(self, draw: Draw, pull: Array, guess: Array) -> Array | None:
+    def solve(self, draw: Draw, negative_gradient: Array, guess: Array) -> Array | None:
         """Return the relaxation's solution, or None if it is unbounded."""
         design, loss, weight = self.design, self.fit.loss, draw.weight(self.block)
         slope, problem = (
@@ -120,7 +120,7 @@ class _WorkingSet:
                 self.residual,
                 weight,
                 loss,
-                pull - design.transposed_dot(weight * slope),
+                negative_gradient - design.transposed_dot(weight * slope),
             )
         moved = problem.residual(guess)
         n_crossed = int(np.count_nonzero(moved * slope < 0))
@@ -133,10 +133,10 @@ class _WorkingSet:
             Guess(0 * guess, distance, slope, design.n_rows),  # that frees every row
         ]
         for start in starts[: 1 if self.is_whole else 2]:
-            if vertex := solve_near(
+            if relaxed := solve_near(
                 problem, start, self.bandwidth, self.fit.rounding, LEAST_PER_COLUMN
             ):
-                return vertex.solution.coef
+                return relaxed.solution.coef
         return solve(problem, EXACT).coef if self.is_whole else None
 
 
@@ -153,12 +153,12 @@ def _near(fit: Fitted, probes: Array, block: Block) -> tuple[Block, ...]:
 
 
 def _violators(
-    fit: Fitted, steps: Array, held: Array, block: Block
+    fit: Fitted, steps: Array, working_set: Array, block: Block
 ) -> tuple[Array, tuple[Block, ...]]:
-    """Count the rows not held that change side in each draw, and return those too."""
+    """Count the other rows that change side in each draw, and return those too."""
     counts, found = np.zeros(steps.shape[1], np.int64), []
     is_free = block.weight > 0
-    is_free[block.locate(held)] = False
+    is_free[block.locate(working_set)] = False
     for piece in pieces(block, steps.shape[1]):
         residual = dithered_residual(fit, piece)
         moves = piece.dot(steps)

@@ -28,22 +28,22 @@ class Reporting:
 
     @classmethod
     def of(cls, regression: Regression) -> "Reporting":
-        frame, basis = regression.rows.frame, regression.basis
-        is_level = np.zeros(basis.width, bool)
+        frame, coordinates = regression.rows.frame, regression.coordinates
+        is_level = np.zeros(coordinates.width, bool)
         if frame.disjoint is not None:
             count = np.count_nonzero(frame.disjoint)
-            if count >= max(_MANY_LEVELS, _LEVELS_SHARE * basis.width):
+            if count >= max(_MANY_LEVELS, _LEVELS_SHARE * coordinates.width):
                 is_level[int(frame.intercept) :] = frame.disjoint
         columns = np.flatnonzero(~is_level)
-        is_shown = ~is_level[basis.kept]
+        is_shown = ~is_level[coordinates.kept]
         plain = np.zeros((len(columns), np.count_nonzero(is_shown)))
-        places = columns.searchsorted(basis.kept[is_shown])
-        plain[places, np.arange(len(places))] = basis.scale[is_shown]
+        places = columns.searchsorted(coordinates.kept[is_shown])
+        plain[places, np.arange(len(places))] = coordinates.scale[is_shown]
         null = sp.csr_array(regression.null.vectors)[columns]
         return cls(
             columns,
-            np.flatnonzero(~basis.plain_among(is_level)),
-            np.hstack([plain, basis.mixed[columns]]) * frame.y_units(0)[1],
+            np.flatnonzero(~coordinates.plain_among(is_level)),
+            np.hstack([plain, coordinates.mixed[columns]]) * frame.y_units(0)[1],
             null[:, np.unique(null.indices)],
             frame.intercept,
             int(is_level.sum()),

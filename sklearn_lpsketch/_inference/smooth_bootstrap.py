@@ -29,16 +29,17 @@ def smooth_draws(
     steps, due = np.zeros((len(draws), rows.width)), np.arange(len(draws))
     enough = None
     for _ in range(_MAX_PASSES):
-        pulls = rows.run(
+        # Each column is a negative gradient.
+        descents = rows.run(
             gradient_pass(fit, [draws[k] for k in due.tolist()], steps[due].T)
         )
-        sizes = np.sqrt(np.abs(np.einsum("ij,ij->j", pulls, hessian.solve(pulls))))
+        sizes = np.sqrt(np.abs(np.einsum("ij,ij->j", descents, hessian.solve(descents))))
         enough = _CONVERGED * np.median(sizes) if enough is None else enough
-        for k, pull, size in zip(due, pulls.T, sizes, strict=True):
+        for k, descent, size in zip(due, descents.T, sizes, strict=True):
             if size <= enough:
                 on_draw()
             else:
-                steps[k] = searches[k].next_coef(Point(steps[k].copy(), pull))
+                steps[k] = searches[k].next_coef(Point(steps[k].copy(), descent))
         if not len(due := due[~(sizes <= enough)]):
             break
     steps[due] = np.nan

@@ -47,7 +47,7 @@ class LossShape(Protocol):
 class Response(NamedTuple):
     """A block's target and weights as stored, and how to standardise them.
 
-    The *free* rows are those that are not `held` and whose standardised weight is at
+    The *free* rows are those outside the `working_set` whose standardised weight is at
     least `least_weight`.
     """
 
@@ -58,7 +58,7 @@ class Response(NamedTuple):
     weight_scale: float
     least_weight: float
     first: int  # the first row's index in the whole data, which keys the draws
-    held: Array  # sorted positions within the block
+    working_set: Array  # sorted positions within the block
 
 
 class Point(NamedTuple):

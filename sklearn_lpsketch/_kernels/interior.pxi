@@ -224,18 +224,18 @@ cdef void solve_in_place(const double* lower, intp d, intp step, double* x) noex
         add_multiple(-x[i], lower + i * step, x, i)
 
 
-def narrow_step(matrix, pull, double[:, ::1] state, double p, double gap, double barrier):
+def narrow_step(matrix, linear_term, double[:, ::1] state, double p, double gap, double barrier):
     cdef Tiles tiles = Tiles([matrix])
     cdef intp n = state_length(state, p), d = tiles.width, step = gram_step(tiles, False)
     if not 0 < tiles.n_rows <= n:
         raise ValueError("The interior-point state has the wrong shape.")
-    pull, change = vector(pull, d), np.empty(d)
+    linear_term, change = vector(linear_term, d), np.empty(d)
     lower, scratch = np.zeros((step, step)), np.zeros(gram_scratch(tiles, step) + n)
     cdef double* base = &state[0, 0]
     cdef double* factor = doubles(lower)
     cdef double* x = doubles(change)
     cdef double* move = doubles(scratch)
-    cdef const double* pulled = doubles(pull)
+    cdef const double* linear = doubles(linear_term)
     cdef double cross = 0, mu = 0, share = 1, primal = 0, dual = 0, hoped
     cdef Outlook seen
     cdef Progress made
@@ -255,7 +255,7 @@ def narrow_step(matrix, pull, double[:, ::1] state, double p, double gap, double
                 mu, cross = hoped * hoped * hoped * gap / barrier, 3 * min(primal, dual)
                 cross, share = min(cross, 1.0), 0.9995 if p == 1 else 0.99
             aim_rows(base, n, n, p, cross, mu)
-            memcpy(x, pulled, d * sizeof(double))
+            memcpy(x, linear, d * sizeof(double))
             accumulate_all(tiles, base + RIGHT_SIDE * n, x)
             solve_in_place(factor, d, step, x)
             multiply_all(tiles, x, move)

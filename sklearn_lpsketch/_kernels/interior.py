@@ -197,7 +197,12 @@ def predictor_corrector(
 
 
 def narrow_step(
-    matrix: Matrix, pull: Array, state: Array, p: float, gap: float, barrier: float
+    matrix: Matrix,
+    negative_gradient: Array,
+    state: Array,
+    p: float,
+    gap: float,
+    barrier: float,
 ) -> tuple[Step, Array] | None:
     """Make a whole iteration for a matrix with few columns.
 
@@ -208,7 +213,7 @@ def narrow_step(
     factor, failed = lapack.dpotrf(gram(matrix, state[HESSIAN_WEIGHT, :n_rows]))
 
     def solve(right: Array) -> Array:
-        return lapack.dpotrs(factor, right + pull)[0]
+        return lapack.dpotrs(factor, right + negative_gradient)[0]
 
     step = None if failed else predictor_corrector(rows, solve, p, gap, barrier, p > 1)
     return step and (step, factor)

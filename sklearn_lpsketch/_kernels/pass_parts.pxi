@@ -15,17 +15,17 @@ cdef class Response:
     cdef list owners
     cdef const double* y
     cdef const double* stored_weight
-    cdef const int64_t* held
-    cdef intp n_held
+    cdef const int64_t* working_set
+    cdef intp n_left
     cdef int64_t first
     cdef double centre, y_factor, weight_factor, least_weight
     cdef double weight[MAX_TILE]
-    cdef double free_weight[MAX_TILE]  # zero for held rows and negligible weights
+    cdef double free_weight[MAX_TILE]  # zero for the working set and negligible weights
 
     def __cinit__(self, rows, intp n_rows):
-        y, held = vector(rows.y, n_rows), checked_rows(rows.held, n_rows)
-        self.owners, self.y, self.n_held = [y, held], doubles(y), len(held)
-        self.held, self.first = <const int64_t*>address(held), rows.first
+        y, working_set = vector(rows.y, n_rows), checked_rows(rows.working_set, n_rows)
+        self.owners, self.y, self.n_left = [y, working_set], doubles(y), len(working_set)
+        self.working_set, self.first = <const int64_t*>address(working_set), rows.first
         if rows.weight is not None:
             self.owners.append(vector(rows.weight, n_rows))
             self.stored_weight = doubles(self.owners[2])
@@ -42,11 +42,11 @@ cdef class Response:
             for i in range(count):
                 w = self.stored_weight[start + i] * factor
                 self.weight[i], self.free_weight[i] = w, w if w >= least else 0.0
-        while self.n_held and self.held[0] < start + count:
-            if self.held[0] >= start:
-                self.free_weight[self.held[0] - start] = 0.0
-            self.held += 1
-            self.n_held -= 1
+        while self.n_left and self.working_set[0] < start + count:
+            if self.working_set[0] >= start:
+                self.free_weight[self.working_set[0] - start] = 0.0
+            self.working_set += 1
+            self.n_left -= 1
 
     cdef void add_dither(
         self, intp start, intp count, double dither, uint64_t seed, double* residual

@@ -136,7 +136,7 @@ def _weights(rows: Response) -> tuple[Array, Array]:
     if rows.weight is not None:
         weight = rows.weight * (1 / rows.weight_scale)
     free_weight = weight * (weight >= rows.least_weight)
-    free_weight[rows.held] = 0.0
+    free_weight[rows.working_set] = 0.0
     return weight, free_weight
 
 

@@ -15,21 +15,21 @@ cdef class Program:
     cdef const double* lower
     cdef const double* upper
     cdef const double* strength
-    cdef const double* pull
+    cdef const double* linear_term
     cdef intp n, width
 
     def __cinit__(self, program, y):
-        matrix, _, lower, upper, strength, pull = program
+        matrix, _, lower, upper, strength, linear_term = program
         self.n, self.width = matrix.shape
         if not (0 < self.n < 2**31 and 0 < self.width < 2**31):
             raise ValueError("A linear program must have rows and columns.")
         matrix = vector(matrix.ravel(), self.n * self.width)
         y, lower, upper = vector(y, self.n), vector(lower, self.n), vector(upper, self.n)
-        strength, pull = vector(strength, self.width), vector(pull, self.width)
-        self.owners = matrix, y, lower, upper, strength, pull
+        strength, linear_term = vector(strength, self.width), vector(linear_term, self.width)
+        self.owners = matrix, y, lower, upper, strength, linear_term
         self.matrix, self.y = doubles(matrix), doubles(y)
         self.lower, self.upper = doubles(lower), doubles(upper)
-        self.strength, self.pull = doubles(strength), doubles(pull)
+        self.strength, self.linear_term = doubles(strength), doubles(linear_term)
 
 
 cdef void remove_least_squares(
@@ -87,13 +87,14 @@ def cold_state(program, y, bint from_least_squares):
             free[SIDE * n + i] = 2 * is_above - 1
             slope[i] = free[(LOWER + is_above) * n + i]
         for j in range(d):
-            basic[j], basic[COST * d + j] = n + j, dot(tableau + j * n, slope, n) - P.pull[j]
+            basic[j] = n + j
+            basic[COST * d + j] = dot(tableau + j * n, slope, n) - P.linear_term[j]
             basic[LOWER * d + j], basic[UPPER * d + j] = -P.strength[j], P.strength[j]
     return state
 
 
 @cython.final
-cdef class Corner:
+cdef class Vertex:
     """The arrays of `vertex_of`, while they are worked out."""
 
     cdef Program P
@@ -107,7 +108,7 @@ cdef class Corner:
     cdef double* factors
     cdef int* swaps
     cdef double* side  # of each row and then each coefficient, or 0 if it is basic
-    cdef double* pull
+    cdef double* linear_term
     cdef double* right
     cdef int count
 
@@ -117,7 +118,7 @@ cdef class Corner:
             raise ValueError("The simplex method's state has the wrong shape.")
         self.P, self.scratch = P, np.zeros(n + 3 * d)
         self.side = doubles(self.scratch)
-        self.pull, self.right = self.side + n + d, self.side + n + 2 * d
+        self.linear_term, self.right = self.side + n + d, self.side + n + 2 * d
         for i in range(n):
             if 0 <= free[0, i] < n + d:
                 self.side[<intp>free[0, i]] = free[SIDE, i]
@@ -137,15 +138,15 @@ cdef class Corner:
         self.factors, self.swaps = doubles(factors), <int*>address(swaps)
 
     cdef void sum_free_rows(self) noexcept nogil:
-        """List the basis, and add up the pull of the other rows."""
+        """List the basis, and add up the linear term of the other rows."""
         cdef intp i, k = 0, n = self.P.n, d = self.P.width
-        memcpy(self.pull, self.P.pull, d * sizeof(double))
+        memcpy(self.linear_term, self.P.linear_term, d * sizeof(double))
         for i in range(n):
             if self.side[i] == 0:
                 self.rows[k], k = i, k + 1
             else:
                 self.dual[i] = (self.P.upper if self.side[i] > 0 else self.P.lower)[i]
-                add_multiple(self.dual[i], self.P.matrix + i * d, self.pull, d)
+                add_multiple(self.dual[i], self.P.matrix + i * d, self.linear_term, d)
         k = 0
         for i in range(d):
             if self.side[n + i] != 0:
@@ -166,11 +167,11 @@ cdef class Corner:
         for k in range(m):
             j = self.columns[k]
             self.coef[j] = self.right[k]
-            self.right[k] = self.P.strength[j] * self.side[self.P.n + j] - self.pull[j]
+            self.right[k] = self.P.strength[j] * self.side[self.P.n + j] - self.linear_term[j]
         dgetrs("T", &m, &one, self.factors, &m, self.swaps, self.right, &m, &failed)
         for k in range(m):
             self.dual[self.rows[k]] = self.right[k]
-            add_multiple(self.right[k], self.P.matrix + self.rows[k] * d, self.pull, d)
+            add_multiple(self.right[k], self.P.matrix + self.rows[k] * d, self.linear_term, d)
             self.swaps[k] -= 1  # SciPy counts from 0
         return True
 
@@ -191,7 +192,7 @@ cdef class Corner:
         cdef double slack, least = INFINITY
         for j in range(self.P.width):
             if self.side[self.P.n + j] == 0:
-                slack = self.P.strength[j] - fabs(self.pull[j])
+                slack = self.P.strength[j] - fabs(self.linear_term[j])
                 slack /= max(2 * self.P.strength[j], 1.0)
             else:
                 i, k = self.rows[k], k + 1
@@ -203,11 +204,11 @@ cdef class Corner:
 
 
 def vertex_of(program, free):
-    cdef Corner corner = Corner(Program(program, program.y), free)
+    cdef Vertex vertex = Vertex(Program(program, program.y), free)
     cdef bint is_found
     with nogil:
-        corner.sum_free_rows()
-        is_found = (not corner.count or corner.solve_basis()) and corner.has_sides()
+        vertex.sum_free_rows()
+        is_found = (not vertex.count or vertex.solve_basis()) and vertex.has_sides()
     if not is_found:
         return None
-    return *corner.arrays[:5], corner.least_slack(), corner.arrays[5:] if corner.count else ()
+    return *vertex.arrays[:5], vertex.least_slack(), vertex.arrays[5:] if vertex.count else ()

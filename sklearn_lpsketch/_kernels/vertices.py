@@ -18,10 +18,10 @@ ZERO = 1e-13
 
 
 class LinearProgram(NamedTuple):
-    """Minimise ``sum(max(lower * r, upper * r)) + strength @ abs(coef) - pull @ coef``.
+    """Minimise ``sum(max(lower * r, upper * r)) + strength @ abs(coef) - g @ coef``.
 
-    The residuals r are ``y - matrix @ coef``. The matrix is dense. Its entries, y and
-    the slopes `lower` and `upper` are of order one.
+    g is the `negative_gradient` of other rows, and r is ``y - matrix @ coef``. The matrix
+    is dense. Its entries, y and the slopes `lower` and `upper` are of order one.
     """
 
     matrix: Array
@@ -29,12 +29,12 @@ class LinearProgram(NamedTuple):
     lower: Array
     upper: Array
     strength: Array
-    pull: Array
+    negative_gradient: Array
 
 
 State = tuple[Array, Array, Array]  # the tableau, the free terms and the basic ones
 # The basis's rows and columns, then coefficients, residuals, duals, slack and LU factors.
-Vertex = tuple[Array, Array, Array, Array, Array, float, tuple[Array, ...]]
+VertexFields = tuple[Array, Array, Array, Array, Array, float, tuple[Array, ...]]
 
 
 def cold_state(program: LinearProgram, y: Array, from_least_squares: bool) -> State:
@@ -51,8 +51,8 @@ def _least_squares_residual(matrix: Array, y: Array) -> Array:
     _, coef, failed = lapack.dposv(
         matrix.T @ matrix, y.clip(-OUTLYING, OUTLYING) @ matrix
     )
-    is_tame = not failed and np.abs(coef).max() < OUTLYING
-    return y - matrix @ coef if is_tame else y
+    is_moderate = not failed and np.abs(coef).max() < OUTLYING
+    return y - matrix @ coef if is_moderate else y
 
 
 def state_without_sides(program: LinearProgram, y: Array) -> State:
@@ -64,7 +64,7 @@ def state_without_sides(program: LinearProgram, y: Array) -> State:
     basic[term.LABEL] = np.arange(n_rows, n_rows + width)
     free[term.LOWER], free[term.UPPER] = program.lower, program.upper
     basic[term.LOWER], basic[term.UPPER] = -program.strength, program.strength
-    free[term.RESIDUAL], basic[term.COST] = y, -program.pull
+    free[term.RESIDUAL], basic[term.COST] = y, -program.negative_gradient
     return np.negative(program.matrix.T, order="C"), free, basic
 
 
@@ -76,7 +76,7 @@ def with_sides(tableau: Array, free: Array, basic: Array) -> State:
     return tableau, free, basic
 
 
-def vertex_of(program: LinearProgram, free: Array) -> Vertex | None:
+def vertex_of(program: LinearProgram, free: Array) -> VertexFields | None:
     """Solve for a state's vertex afresh, as the tableau has gathered rounding errors.
 
     Return None if its basis is singular, or a free term is not on the side that it has.
@@ -89,21 +89,23 @@ def vertex_of(program: LinearProgram, free: Array) -> Vertex | None:
     coef, factors = np.zeros(width), ()
     dual = np.where(row_side > 0, program.upper, program.lower)
     dual[rows] = 0.0
-    pull, on_fit = program.pull + dual @ matrix, matrix[rows]
+    negative_gradient, on_fit = program.negative_gradient + dual @ matrix, matrix[rows]
     if len(rows):
         *factors, is_singular = lapack.dgetrf(on_fit[:, columns])
         if is_singular:
             return None
         coef[columns] = lapack.dgetrs(*factors, program.y[rows])[0]
-        lacking = (program.strength * column_side - pull)[columns]
+        lacking = (program.strength * column_side - negative_gradient)[columns]
         dual[rows] = lapack.dgetrs(*factors, lacking, trans=1)[0]
-        pull += dual[rows] @ on_fit
+        negative_gradient += dual[rows] @ on_fit
     residual = program.y - matrix @ coef
     is_right = (coef * column_side >= -ZERO) | (program.strength == 0)
     if not is_right.all() or program.upper[~(residual * row_side >= -ZERO)].any():
         return None
     own, lower, upper = dual[rows], program.lower[rows], program.upper[rows]
     row_slack = np.minimum(own - lower, upper - own) / (upper - lower)
-    slack = (program.strength - np.abs(pull)) / np.maximum(2 * program.strength, 1.0)
+    slack = (program.strength - np.abs(negative_gradient)) / np.maximum(
+        2 * program.strength, 1.0
+    )
     slack[columns] = row_slack
     return rows, columns, coef, residual, dual, float(slack.min()), tuple(factors)

@@ -22,12 +22,12 @@ _PLAIN_ROUNDING = 4e-11
 class Duals:
     """A proposed dual for every row. Any proposal gives a true bound, or none.
 
-    The duals of the `held` rows are named after the pass. Each other row's is the slope
+    The duals of the `working_set` are named after the pass. Each other row's is the slope
     of the loss at the working coefficients `reference`, with the residual moved at random
     by up to `dither`. With no reference, it is the slope at the evaluated coefficients.
     """
 
-    held: Array
+    working_set: Array
     reference: Array | None = None
     dither: float = 0.0
     seed: int = 0
@@ -44,14 +44,14 @@ class Sums(NamedTuple):
     """With w the weights, r the residuals and u the duals, all standardised."""
 
     loss: float  # of all rows
-    dual_value: float  # sum(w * (u * r - conjugate(u))) over the rows not held
+    dual_value: float  # sum(w * (u * r - conjugate(u))) outside the working set
     rounding: float  # how much the residuals' rounding may add to a dual value
-    pull: Array  # A.T @ (w * u) over the rows not held
-    pull_squares: Array  # for each column, the sum of its terms' squares
-    stored_pull: Array  # the same two for the columns of [1, X], without the basis
+    negative_gradient: Array  # A.T @ (w * u) outside the working set
+    gradient_squares: Array  # for each column, the sum of its terms' squares
+    stored_negative_gradient: Array  # the same two for the columns of [1, X], as stored
     stored_squares: Array
-    held: tuple[Block, ...]
-    held_residual: tuple[Array, ...]
+    working_set: tuple[Block, ...]
+    working_set_residual: tuple[Array, ...]
     violators: Selection
 
 
@@ -66,15 +66,17 @@ class _Visit(KernelVisit[Sums]):
     collinear: Array  # the slopes that take part in a null direction
 
     def arguments(self, block: Block) -> tuple[Any, ...]:
-        duals, basis = self.duals, block.frame.basis
-        response = block.response(self.target, duals.held)
+        duals, coordinates = self.duals, block.frame.coordinates
+        response = block.response(self.target, duals.working_set)
         coef = self.coef / response.y_scale  # exact, as the scale is a power of two
         if not block.frame.intercept:
             coef = np.concatenate([[0.0], coef])
         point = None
         if duals.reference is not None:
             point = Point(*block.lift(duals.reference), duals.dither, duals.seed)
-        is_plain = basis is not None and not (basis.mixed.size or basis.is_extreme)
+        is_plain = coordinates is not None and not (
+            coordinates.mixed.size or coordinates.is_extreme
+        )
         residual = None if is_plain else self._accurate_residual(block)
         return response, self.loss, coef[0], coef[1:], point, duals.tolerance, residual
 
@@ -85,7 +87,7 @@ class _Visit(KernelVisit[Sums]):
 
     def finish(self, block: Block, job: tuple[Any, ...], sums: tuple[Any, ...]) -> Sums:
         response, _, offset, slopes, *_, residual = job
-        held, rounding = block.take(response.held), 0.0
+        working_set, rounding = block.take(response.working_set), 0.0
         if residual is None:
             # By Cauchy-Schwarz this exceeds eps * sum(w * abs(u) * abs(a) @ abs(coef)).
             sizes = np.sqrt(len(block) * sums[3])
@@ -94,12 +96,14 @@ class _Visit(KernelVisit[Sums]):
                 residual, rounding = self._accurate_residual(block), 0.0
                 (sums,) = kernels.evaluate(block.parts, [(*job[:-1], residual)])
         if residual is None:
-            held_residual = held.stored_y[:, self.target] / response.y_scale
-            held_residual -= kernels.multiply(held.stored_parts, slopes, offset)
+            working_set_residual = working_set.stored_y[:, self.target] / response.y_scale
+            working_set_residual -= kernels.multiply(
+                working_set.stored_parts, slopes, offset
+            )
         else:
-            held_residual = residual[response.held]
+            working_set_residual = residual[response.working_set]
 
-        loss, dual_value, pull, squares, *violators = sums
+        loss, dual_value, negative_gradient, squares, *violators = sums
         if len(self.collinear):
             # A null direction vanishes only to rounding. Other coefficients of this size
             # that use it can change the loss by the rounding of these columns' terms.
@@ -109,12 +113,12 @@ class _Visit(KernelVisit[Sums]):
             loss,
             dual_value,
             rounding,
-            block.lower(pull),
+            block.lower(negative_gradient),
             block.lower(np.sqrt(squares)) ** 2,
-            pull,
+            negative_gradient,
             squares,
-            (held,),
-            (held_residual,),
+            (working_set,),
+            (working_set_residual,),
             Selection.of(
                 block, violators[0], violators[1], 0.0, self.duals.max_violators
             ),

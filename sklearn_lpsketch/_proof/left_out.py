@@ -16,7 +16,7 @@ from .._objective.loss import Loss
 from .._objective.terms import Term
 from .._rows.block import Block
 from .._rows.matrix import Array
-from .bound import PULL_ROUNDING
+from .bound import GRADIENT_ROUNDING
 from .evaluation import Sums
 
 
@@ -34,24 +34,27 @@ class LeftOut:
         strength = term.lasso_strength()[columns] * total_weight
         return cls(columns, strength) if len(columns) and strength.all() else None
 
-    def cost(self, pull: Array, norms: Array, change: float) -> float:
+    def cost(self, correlation: Array, norms: Array, change: float) -> float:
         """Return the share of the objective by which these columns lower a bound.
 
-        The bound's own correction moves each pull by up to `change` times its norm.
+        The bound's own correction moves each correlation by up to `change` times its
+        norm.
         """
-        largest = np.abs(pull) + (change + PULL_ROUNDING) * norms
+        largest = np.abs(correlation) + (change + GRADIENT_ROUNDING) * norms
         return float(np.max(largest[self.columns] / self.strength - 1, initial=0.0))
 
 
-def column_pulls(sums: Sums, held: Block, dual: Array, loss: Loss) -> tuple[Array, Array]:
+def column_correlations(
+    sums: Sums, working_set: Block, dual: Array, loss: Loss
+) -> tuple[Array, Array]:
     """Return g for each coefficient's column x, and at least the 2-norm of its ``w * x``.
 
-    `dual` belongs to the `held` rows, and is clipped as the bound clips it.
+    `dual` belongs to the `working_set` rows, and is clipped as the bound clips it.
     """
-    terms = held.weigh(loss.feasible(dual, 1.0))
-    first, end = int(not held.frame.intercept), 1 + held.stored_X.shape[1]
+    terms = working_set.weigh(loss.feasible(dual, 1.0))
+    first, end = int(not working_set.frame.intercept), 1 + working_set.stored_X.shape[1]
     own = np.concatenate(
-        [[terms.sum()], kernels.multiply_transposed([held.stored_X], terms)]
+        [[terms.sum()], kernels.multiply_transposed([working_set.stored_X], terms)]
     )
     norms = np.sqrt(sums.stored_squares[first:end]) / loss.least_side
-    return sums.stored_pull[first:end] + own[first:], norms
+    return sums.stored_negative_gradient[first:end] + own[first:], norms

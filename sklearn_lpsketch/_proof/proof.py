@@ -15,7 +15,7 @@ from .._rows.passes import Search
 from .._solvers.problem import Problem
 from .bound import lower_bound
 from .evaluation import Duals, Sums, evaluation_pass
-from .left_out import column_pulls
+from .left_out import column_correlations
 from .regression import Regression
 from .statement import Statement
 
@@ -111,14 +111,14 @@ class Claim:
             raise ValueError("These coordinates belong to another proof.")
         coef = np.array(coef, dtype=np.float64)
         coef.flags.writeable = False
-        held = np.sort(duals.held).astype(np.int64)
-        is_new = held >= 0
-        is_new[1:] &= held[1:] != held[:-1]
-        duals = replace(duals, held=held[is_new])
+        working_set = np.sort(duals.working_set).astype(np.int64)
+        is_new = working_set >= 0
+        is_new[1:] &= working_set[1:] != working_set[:-1]
+        duals = replace(duals, working_set=working_set[is_new])
         sums = yield evaluation_pass(
             self.loss, self.target, coef, duals, regression.collinear
         )
-        sums = sums._replace(held=(join(sums.held),))  # frees the pieces
+        sums = sums._replace(working_set=(join(sums.working_set),))  # frees the pieces
         objective = sums.loss
         if term := self._statement.term:
             objective += term.value(coef / self._unit, regression.data.total_weight)
@@ -138,33 +138,40 @@ class Claim:
         """Make this the incumbent, whether or not it is the best. None starts afresh."""
         self._incumbent = evaluation and self._own(evaluation)
 
-    def certify(self, evaluation: Evaluation, held_duals: Array) -> None:
+    def certify(self, evaluation: Evaluation, working_set_duals: Array) -> None:
         """Raise the bound if these duals allow.
 
-        They belong to the held rows in the order of their index, and then to the term's.
+        They belong to the working set in the order of its index, and then to the term's.
         """
         regression, sums = self._own(evaluation).regression, evaluation.sums
         block, n_term_rows, left_out = (
-            join(sums.held),
+            join(sums.working_set),
             regression.n_term_rows,
             regression.left_out,
         )
-        if len(held_duals) != len(block) + n_term_rows or not regression.is_complete:
+        if (
+            len(working_set_duals) != len(block) + n_term_rows
+            or not regression.is_complete
+        ):
             return
         if left_out is not None and evaluation.coef[left_out.columns].any():
             return
         design, weight = regression.design(block)
         of_term = regression.term_residual(evaluation.coef / self._unit)
-        residual = np.concatenate([*sums.held_residual, of_term])
+        residual = np.concatenate([*sums.working_set_residual, of_term])
         loss = self.loss.symmetric_after(len(block), n_term_rows)
-        held = Problem(design, residual, weight, loss, sums.pull, None, n_term_rows)
+        working_set = Problem(
+            design, residual, weight, loss, sums.negative_gradient, None, n_term_rows
+        )
         objective = evaluation.objective
         bound, change = lower_bound(
-            held, self.loss, sums, held_duals, objective, self.eps
+            working_set, self.loss, sums, working_set_duals, objective, self.eps
         )
         if left_out is not None:
-            pull, norms = column_pulls(sums, block, held_duals[: len(block)], self.loss)
-            bound -= objective * left_out.cost(pull, norms, change)
+            correlation, norms = column_correlations(
+                sums, block, working_set_duals[: len(block)], self.loss
+            )
+            bound -= objective * left_out.cost(correlation, norms, change)
         if self._bound < bound < np.inf:
             self._bound = bound
 

@@ -80,8 +80,8 @@ def find_null_space(
     """Let `propose` name the null space of some rows, until all the rows agree.
 
     Counterexamples are added to the `first` rows for the next proposal, and those rows
-    are returned too. `rows` has no basis. Nothing here is random. If no proposal
-    survives, no direction is dropped.
+    are returned too. `rows` has no change of variables. Nothing here is random. If no
+    proposal survives, no direction is dropped.
     """
     known = first
     for attempt in range(_MAX_ROUNDS):

@@ -1,8 +1,9 @@
 """A statement in the working coordinates that a route has chosen.
 
 The caller's coefficients, intercept first, are ``y_scale * E @ T @ z`` plus the centre of
-y, for working coefficients z. T is the basis. E is the identity, except that each dropped
-column is replaced by its null direction, on which the data is taken to be zero.
+y, for working coefficients z. T gives the coordinates. E is the identity, except that
+each dropped column is replaced by its null direction, on which the data is taken to be
+zero.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._rows.block import Block
-from .._rows.frame import Basis
+from .._rows.frame import Coordinates
 from .._rows.matrix import NO_ROWS, Array
 from .._rows.rows import Rows
 from .._solvers.design import Design
@@ -27,28 +28,34 @@ _SMALL_DESIGN = 50_000
 class Regression:
     """The data and the term in working coordinates. Nothing that it is given is trusted.
 
-    The null space is checked on every row. A column that neither it nor the basis
-    involves is *left out*, which only a lasso's penalty can make up for. A bound needs
+    The null space is checked on every row. A column that neither it nor the coordinates
+    involve is *left out*, which only a lasso's penalty can make up for. A bound needs
     the regression to be `is_complete`.
     """
 
     def __init__(
         self,
         statement: Statement,
-        basis: Basis,
+        coordinates: Coordinates,
         null: NullSpace,
         column_size: Array,
         disjoint: Array | None = None,
     ) -> None:
         data, term = statement.data, statement.term
-        self.statement, self.basis, self.null = statement, basis, null
+        self.statement, self.coordinates, self.null = statement, coordinates, null
         self.column_size = column_size  # rough, and only for choosing units
-        self.data = data.reframe(basis=basis.ignoring(null.dropped), disjoint=disjoint)
+        self.data = data.reframe(
+            coordinates=coordinates.ignoring(null.dropped), disjoint=disjoint
+        )
         self.rows: Rows = self.data.rows
 
         self.left_out: LeftOut | None = None
-        if term is not None and basis.rank < basis.width and not statement.is_restricted:
-            is_out = _unused_columns(basis, null)
+        if (
+            term is not None
+            and coordinates.rank < coordinates.width
+            and not statement.is_restricted
+        ):
+            is_out = _unused_columns(coordinates, null)
             self.left_out = LeftOut.among(is_out, term, data.total_weight)
             if self.left_out is not None:
                 term = term.take((~term.touches(is_out)).nonzero()[0])
@@ -57,16 +64,16 @@ class Regression:
         )
         self.n_term_rows = len(term) if term else 0
         self._term_design = Design(
-            basis.apply(self.term_rows.matrix(null))
+            coordinates.apply(self.term_rows.matrix(null))
             if self.term_rows
-            else np.empty((0, basis.rank)),
+            else np.empty((0, coordinates.rank)),
             self.rows.crew,
             self.rows.frame.disjoint_columns(),
         )
 
         self.collinear = NO_ROWS  # the columns of X that take part in a null direction
         self.is_free = np.ones(len(null.dropped), bool)  # whether the term ignores each
-        if len(null.dropped) and not basis.ignoring(null.dropped).is_extreme:
+        if len(null.dropped) and not coordinates.ignoring(null.dropped).is_extreme:
             lengths = np.diff(null.vectors.indptr)
             columns = np.unique(null.vectors.indices[np.repeat(lengths > 1, lengths)])
             columns = columns - int(data.rows.frame.intercept)
@@ -79,16 +86,19 @@ class Regression:
 
     def _has_enough_columns(self) -> bool:
         """A bound needs independent working columns, which span everything if so many."""
-        basis, n_out = self.basis, len(self.left_out.columns) if self.left_out else 0
+        coordinates, n_out = (
+            self.coordinates,
+            len(self.left_out.columns) if self.left_out else 0,
+        )
         width = self.statement.data.rows.width
         is_well_formed = (
-            basis.width == width
-            and (basis.kept[1:] > basis.kept[:-1]).all()
-            and (basis.kept[:1] >= 0).all()
+            coordinates.width == width
+            and (coordinates.kept[1:] > coordinates.kept[:-1]).all()
+            and (coordinates.kept[:1] >= 0).all()
         )
         return bool(
             is_well_formed
-            and basis.rank == width - np.count_nonzero(self.is_free) - n_out
+            and coordinates.rank == width - np.count_nonzero(self.is_free) - n_out
         )
 
     def design(self, block: Block) -> tuple[Design, Array]:
@@ -106,9 +116,9 @@ class Regression:
         return self.term_rows.residual(coef) if self.term_rows else np.zeros(0)
 
 
-def _unused_columns(basis: Basis, null: NullSpace) -> Array:
-    is_unused: Any = ~basis.mixed.any(axis=1)
-    is_unused[basis.kept] = False
+def _unused_columns(coordinates: Coordinates, null: NullSpace) -> Array:
+    is_unused: Any = ~coordinates.mixed.any(axis=1)
+    is_unused[coordinates.kept] = False
     if len(null.dropped):
         is_unused[null.vectors.indices] = False
     return is_unused

@@ -35,7 +35,7 @@ def make_candidate(
     regression, frame = task.regression, task.regression.rows.frame
     centre, scale = frame.y_units(task.target)
     has_null_space, n_data = len(regression.null.dropped) > 0, len(rows.block)
-    expand: Callable[[Array], Array] = regression.basis.expand
+    expand: Callable[[Array], Array] = regression.coordinates.expand
     if has_null_space:
         weight = (rows.weight * rows.inverse_probability)[:n_data]
         mean_residual = (
@@ -47,7 +47,7 @@ def make_candidate(
             )
     full = expand(coef)
     full[0] += centre / scale
-    if regression.is_free.any() and regression.basis.mixed.size:
+    if regression.is_free.any() and regression.coordinates.mixed.size:
         # Dummies may hold the offset of a column such as a timestamp. It goes to the
         # intercept first, which leaves them the digits that polishing needs.
         full = shortest(task, full, mean_residual)
@@ -55,7 +55,7 @@ def make_candidate(
         full = _at_vertex(task, rows, full, vertex, expand)
     if regression.is_free.any():
         full = shortest(task, full, mean_residual)
-    if regression.basis.mixed.size and frame.intercept and n_data:
+    if regression.coordinates.mixed.size and frame.intercept and n_data:
         # Rounding large slopes that cancel shifts every fitted value nearly alike.
         which, wanted = np.arange(n_data), task.problem(rows).residual(coef)[:n_data]
         if vertex is not None and vertex.is_on_fit[:n_data].any():
@@ -68,7 +68,7 @@ def make_candidate(
 
 
 def _expand(task: Task, is_made: Array, coef: Array) -> Array:
-    return apply_moves(task, task.regression.basis.expand(coef), is_made)
+    return apply_moves(task, task.regression.coordinates.expand(coef), is_made)
 
 
 def _accurate_residuals(task: Task, block: Block, full: Array) -> Array:

@@ -27,7 +27,7 @@ _LEAST_ROOMS = (1e-14, 1e-9, 1e-4, 1e-9, 1e-14)
 def finish(
     task: Task, coef: Array, duals: Duals = NO_DUALS, dual: Array | None = None
 ) -> Search[Evaluation]:
-    """Evaluate the caller's coefficients, and offer any `dual` as the held rows'."""
+    """Evaluate the caller's coefficients, and offer any working set's `dual`."""
     task.n_passes += 1
     duals = replace(duals, dither=task.dither, seed=task.dither_seed)
     evaluation = yield from task.claim.evaluate(task.regression, coef, duals)
@@ -69,8 +69,8 @@ def offer_relaxation(
     coef: Array,
     first_gap: float = 1.0,
 ) -> None:
-    """Solve from `coef` for the best duals of the held `rows`, and offer them."""
-    problem, p = task.problem(rows, evaluation.sums.pull), task.loss.p
+    """Solve from `coef` for the best duals of the working set, and offer them."""
+    problem, p = task.problem(rows, evaluation.sums.negative_gradient), task.loss.p
     if p == 2:
         offer_duals(task, evaluation, rows, solve_least_squares(problem, coef).dual)
         return
@@ -83,7 +83,7 @@ def offer_relaxation(
 def offer_duals(
     task: Task, evaluation: Evaluation, rows: WorkingSet, dual: Array, aim: float = np.inf
 ) -> None:
-    """Offer duals for the held `rows`, and improve them until the gap is `aim`."""
+    """Offer duals for the working set, and improve them until the gap is `aim`."""
     order = np.argsort(rows.block.index, kind="stable")
     order = np.concatenate([order, np.arange(len(order), len(rows))])
     _offer(task, evaluation, dual[order])
@@ -91,7 +91,7 @@ def offer_duals(
         if task.claim.gap(evaluation) <= aim:
             break
         dual = cancel_infeasibility(
-            task.problem(rows, evaluation.sums.pull), dual, least_room
+            task.problem(rows, evaluation.sums.negative_gradient), dual, least_room
         )
         if not np.isfinite(dual).all():
             break

@@ -55,11 +55,11 @@ def _solve_tasks(
 
 def working_coef(task: Task, coef: Array) -> Array | None:
     """Return the caller's coefficients in working coordinates, if those only rescale."""
-    basis, frame = task.regression.basis, task.regression.rows.frame
-    if basis.mixed.size or len(task.regression.null.dropped):
+    coordinates, frame = task.regression.coordinates, task.regression.rows.frame
+    if coordinates.mixed.size or len(task.regression.null.dropped):
         return None
     centre, scale = frame.y_units(task.target)
-    coef = np.concatenate([[coef[0] - centre], coef[1:]]) / scale / basis.scale
+    coef = np.concatenate([[coef[0] - centre], coef[1:]]) / scale / coordinates.scale
     return coef if np.isfinite(coef).all() else None
 
 

@@ -2,7 +2,7 @@
 
 Rows outside the set keep their duals, and columns outside it stay at zero. A solution on
 the set is the whole problem's if no such row changes side, and if no such column has a
-pull above its penalty.
+*correlation* above its penalty. That is the column's sum with the duals.
 """
 
 from collections.abc import Callable
@@ -19,11 +19,12 @@ Found = TypeVar("Found")
 WORTH_NARROWING = 1.4
 # A set of rows that was far too small grows by this factor.
 _GROWTH = 3
-# A column whose pull is this share of its penalty is likely to be needed.
+# A column whose correlation is this share of its penalty is likely to be needed.
 _NEARLY = 0.86
 # So many columns may always enter at once.
 LEAST_ADDED = 24
-# A pull this much above its penalty is a violation. Less costs no more than this gap.
+# A correlation this much above its penalty is a violation. Less costs no more than this
+# gap.
 _VIOLATION = 1e-10
 
 
@@ -67,20 +68,25 @@ def grow_rows(
     return None
 
 
-def violating_columns(pull: Array, strength: Array, is_active: Array) -> Array:
+def violating_columns(correlation: Array, strength: Array, is_active: Array) -> Array:
     """Return a mask of the columns that cannot stay at zero."""
-    return (np.abs(pull) > strength * (1 + _VIOLATION)) & ~is_active
+    return (np.abs(correlation) > strength * (1 + _VIOLATION)) & ~is_active
 
 
 def grow_columns(
-    is_active: Array, pull: Array, strength: Array, scale: Array, least: int, most: int
+    is_active: Array,
+    correlation: Array,
+    strength: Array,
+    scale: Array,
+    least: int,
+    most: int,
 ) -> Array:
-    """Add the columns whose pull exceeds their penalty most, in units of `scale`.
+    """Add the columns that exceed their penalty most, in units of `scale`.
 
     Those near their penalty enter too, as long as between `least` and `most` do.
     """
     others = (~is_active).nonzero()[0]
-    size, strength = np.abs(pull[others]), strength[others]
+    size, strength = np.abs(correlation[others]), strength[others]
     is_near = size > _NEARLY * strength
     count = max(min(np.count_nonzero(is_near), max(most, LEAST_ADDED)), least)
     excess = (size - strength) / scale[others]

@@ -16,7 +16,7 @@ from .working_set import WorkingSet
 class LocalModel:
     """A working set, and the exact negative gradient of all the rows at `coef`.
 
-    The pass summed `summed_pull` over the rows outside the working set, and over those
+    The pass summed `summed_part` over the rows outside the working set, and over those
     inside it that are `is_summed`.
     """
 
@@ -27,29 +27,36 @@ class LocalModel:
     residual: Array  # dithered
     slope: Array
     is_summed: Array
-    summed_pull: Array
+    summed_part: Array
 
     @classmethod
-    def at(cls, task: Task, rows: WorkingSet, coef: Array, pull: Array) -> "LocalModel":
+    def at(
+        cls, task: Task, rows: WorkingSet, coef: Array, negative_gradient: Array
+    ) -> "LocalModel":
         """Return the model from a pass that summed none of the working set."""
         sampled = task.sampled_problem(rows)
         residual = sampled.residual(coef)
         slope, is_summed = sampled.loss.slope(residual), np.zeros(len(rows), bool)
-        return cls(task, rows, sampled, coef, residual, slope, is_summed, pull)
+        return cls(
+            task, rows, sampled, coef, residual, slope, is_summed, negative_gradient
+        )
 
-    def pull_without(self, multiplicity: Array | float) -> Array:
+    def negative_gradient_without(self, multiplicity: Array | float) -> Array:
         """Return the negative gradient, less this many times each row's own."""
         terms = self.rows.weight * self.slope * (~self.is_summed - multiplicity)
-        return self.summed_pull + self.rows.design.transposed_dot(terms)
+        return self.summed_part + self.rows.design.transposed_dot(terms)
 
     @cached_property
     def negative_gradient(self) -> Array:
-        return self.pull_without(0.0)
+        return self.negative_gradient_without(0.0)
 
     def surrogate(self) -> Problem:
         """Return the sampled problem, tilted to have the true gradient here."""
         return replace(
-            self.sampled, pull=self.pull_without(self.rows.inverse_probability)
+            self.sampled,
+            negative_gradient=self.negative_gradient_without(
+                self.rows.inverse_probability
+            ),
         )
 
     def including(self, block: Block, slope: Array) -> "LocalModel":
@@ -63,7 +70,7 @@ class LocalModel:
             self.task.regression, join([block, self.rows.block]), inverse
         )
         return replace(
-            LocalModel.at(self.task, rows, self.coef, self.summed_pull),
+            LocalModel.at(self.task, rows, self.coef, self.summed_part),
             slope=np.concatenate([slope, self.slope]),
             is_summed=np.concatenate([np.ones(len(block), bool), self.is_summed]),
         )

@@ -34,30 +34,35 @@ def fit_within(
 ) -> Fit:
     """Have `fit` finish the tasks, and again without any nearly null directions."""
     tasks = set_up(proof, subspace, plan)
-    rows, basis = tasks[0].regression.rows, subspace.basis
-    if not basis.rank:  # X is all zeros, and every fit is optimal
+    rows, coordinates = tasks[0].regression.rows, subspace.coordinates
+    if not coordinates.rank:  # X is all zeros, and every fit is optimal
         rows.run_together(
-            [finish(task, np.zeros(basis.width), dual=np.zeros(0)) for task in tasks]
+            [
+                finish(task, np.zeros(coordinates.width), dual=np.zeros(0))
+                for task in tasks
+            ]
         )
         return Fit(tasks, subspace.rank, proof.data.probe, len(rows))
-    found, is_faint = fit(tasks, subspace), basis.is_faint
-    if not is_faint.any():
+    found, is_nearly_null = fit(tasks, subspace), coordinates.is_nearly_null
+    if not is_nearly_null.any():
         return found
 
-    is_kept = np.concatenate([np.ones(len(basis.kept), bool), ~is_faint])
+    is_kept = np.concatenate([np.ones(len(coordinates.kept), bool), ~is_nearly_null])
     smaller = replace(
         subspace,
-        basis=replace(
-            basis,
-            mixed=basis.mixed[:, ~is_faint],
-            cancellation=basis.cancellation[~is_faint],
+        coordinates=replace(
+            coordinates,
+            mixed=coordinates.mixed[:, ~is_nearly_null],
+            cancellation=coordinates.cancellation[~is_nearly_null],
         ),
         sketch=subspace.sketch[:, np.flatnonzero(is_kept)],
     )
     restricted = Proof(proof.data, plan.objective, plan.eps, is_restricted=True)
     fit(set_up(restricted, smaller, plan), smaller)
-    allowed = 1 + _CHANCE_GAIN * is_faint.sum() / len(rows) / tasks[0].loss.least_side
-    is_noise = basis.cancellation[is_faint].min() > _NOISE
+    allowed = (
+        1 + _CHANCE_GAIN * is_nearly_null.sum() / len(rows) / tasks[0].loss.least_side
+    )
+    is_noise = coordinates.cancellation[is_nearly_null].min() > _NOISE
 
     def adopt(task: Task, plain: Evaluation) -> Search[None]:
         claim = task.claim

@@ -43,7 +43,7 @@ class Iterate:
 
 class _Sums(NamedTuple):
     loss: float
-    pull: Array
+    negative_gradient: Array
     hessian: Gram
 
 
@@ -106,9 +106,11 @@ def newton_steps(
         slope[alone] = alone_dual + alone_loss.smooth_slope(
             residual[alone], alone_bandwidth
         )
-        pull = sums.pull + design.transposed_dot(sample.weight * slope)
+        negative_gradient = sums.negative_gradient + design.transposed_dot(
+            sample.weight * slope
+        )
         latest = _updated(here.curvature, sums.hessian, sample, loss.p, residual)
-        step = latest.factor.solve(pull)
+        step = latest.factor.solve(negative_gradient)
         crossed = float(density @ np.abs(design.dot(step)))
         # The density's own change over the step adds a second-order error.
         curved = crossed**2 / (4 * inverse.sum() * task.loss.least_side)
@@ -137,11 +139,11 @@ def _updated(
 
 
 class _NewtonSums(ScreeningVisit[_Sums]):
-    """Sums the rows not held. Each kink is spread evenly over its row's bandwidth."""
+    """Sums the rows outside the sample, with each kink spread over its bandwidth."""
 
     def finish(self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]) -> _Sums:
-        value, pull, near, numbers = found
+        value, negative_gradient, near, numbers = found
         weight = numbers[:, 1] ** (self.loss.p - 2)
         if block.stored_weight is not None:
             weight *= block.stored_weight[near] / block.frame.weight_scale
-        return _Sums(value, block.lower(pull), block.gram(weight, near))
+        return _Sums(value, block.lower(negative_gradient), block.gram(weight, near))

@@ -74,7 +74,7 @@ def _least_squares(vectors: Matrix, target: Array) -> Array:
     return np.linalg.lstsq(scaled, target, rcond=None)[0] / lengths
 
 
-def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
+def worthwhile_moves(task: Task, unmoved: Array, mean_residual: float) -> Array:
     """Return which moves of a penalised solution ``T @ z`` to keep.
 
     Large ones stay only if they save more penalty than their rounding may cost.
@@ -82,16 +82,16 @@ def worthwhile_moves(task: Task, reduced: Array, mean_residual: float) -> Array:
     regression = task.regression
     assert regression.term_rows is not None
     term, total_weight = regression.term_rows.term, regression.data.total_weight
-    terms = _terms(task, reduced[regression.null.dropped])
+    terms = _terms(task, unmoved[regression.null.dropped])
     is_small, every = terms <= _limit(mean_residual), np.ones(len(terms), bool)
-    few, all_ = (apply_moves(task, reduced, m) for m in (is_small, every))
+    few, all_ = (apply_moves(task, unmoved, m) for m in (is_small, every))
     saving = term.value(few, total_weight) - term.value(all_, total_weight)
     rounding = MACHINE_EPS * terms.max() * total_weight**0.5
     return every if saving > rounding or _adds_no_rounding(task, few, all_) else is_small
 
 
-def apply_moves(task: Task, reduced: Array, is_made: Array) -> Array:
+def apply_moves(task: Task, unmoved: Array, is_made: Array) -> Array:
     """Return ``E @ reduced``, with only some of the moves along null directions."""
-    null, rest = task.regression.null, reduced.copy()
+    null, rest = task.regression.null, unmoved.copy()
     rest[null.dropped] = 0.0
-    return rest + null.vectors @ np.where(is_made, reduced[null.dropped], 0.0)
+    return rest + null.vectors @ np.where(is_made, unmoved[null.dropped], 0.0)

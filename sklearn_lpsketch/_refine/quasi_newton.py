@@ -18,7 +18,7 @@ _GROWTH = 3.0
 
 class Point(NamedTuple):
     coef: Array
-    pull: Array  # the negative gradient
+    negative_gradient: Array  # the negative gradient
 
 
 class QuasiNewton:
@@ -39,8 +39,11 @@ class QuasiNewton:
     def next_coef(self, point: Point) -> Array:
         """Return where to evaluate next, given the gradient at the last proposal."""
         if self._last is not None:
-            step, change = point.coef - self._last.coef, self._last.pull - point.pull
-            before, curvature = self._last.pull @ step, change @ step
+            step, change = (
+                point.coef - self._last.coef,
+                self._last.negative_gradient - point.negative_gradient,
+            )
+            before, curvature = self._last.negative_gradient @ step, change @ step
             if curvature > (1 + _OVERSHOOT) * before > 0:
                 return self._last.coef + step * (before / curvature)
             if curvature > 1e-3 * before:
@@ -49,15 +52,15 @@ class QuasiNewton:
             else:
                 self._scale *= _GROWTH
         self._last = point
-        return point.coef + self._step(point.pull)
+        return point.coef + self._step(point.negative_gradient)
 
-    def _step(self, pull: Array) -> Array:
+    def _step(self, negative_gradient: Array) -> Array:
         """Multiply by the estimate of the inverse Hessian: the two-loop recursion."""
         shares = []
         for step, change, inverse in reversed(self._pairs):
-            shares.append(inverse * (step @ pull))
-            pull = pull - shares[-1] * change
-        result = self._scale * self._factor.solve(pull)
+            shares.append(inverse * (step @ negative_gradient))
+            negative_gradient = negative_gradient - shares[-1] * change
+        result = self._scale * self._factor.solve(negative_gradient)
         for (step, change, inverse), share in zip(self._pairs, shares[::-1], strict=True):
             result += (share - inverse * (change @ result)) * step
         return np.asarray(result)

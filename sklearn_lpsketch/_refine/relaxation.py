@@ -20,8 +20,8 @@ COVERAGE = 9.0
 # A set has at least this many rows for each column, and this many more.
 LEAST_PER_COLUMN, _LEAST = 25, 100
 _MAX_SOLVES = 6
-# A column gets more rows if its pull is this share of the most that they could balance.
-# Beyond the second share, which allows for rounding, there is no optimum.
+# A column gets more rows if its linear term is this share of the most that they could
+# balance. Beyond the second share, which allows for rounding, there is no optimum.
 _STRAIN, _UNBOUNDED = 0.7, 1 + 1e-6
 _WORTH_NARROWING, _ROUGH = 4, Accuracy(1.0, undecided=3.0)
 # First duality gaps, as shares of the usual one. Before a rough solution some direction
@@ -40,7 +40,7 @@ class Guess:
 
 
 @dataclass(frozen=True)
-class Vertex:
+class RelaxedSolution:
     """A solution on the `rows` that were free, with the duals of all the rows."""
 
     rows: Array
@@ -51,7 +51,7 @@ class Vertex:
 
 def solve_near(
     problem: Problem, guess: Guess, bandwidth: Array, tolerance: float, per_column: float
-) -> Vertex | None:
+) -> RelaxedSolution | None:
     """Return the optimum, or None if the problem is unbounded or the guess is no use.
 
     Residuals below `tolerance` are on either side. At least `per_column` rows are solved
@@ -89,15 +89,17 @@ class _NearSearch:
         distances[len(distances) - self.problem.n_term_rows :] = -1.0
         return distances
 
-    def solve(self, rows: Array) -> Round[Vertex] | None:
+    def solve(self, rows: Array) -> Round[RelaxedSolution] | None:
         problem, dual = self.problem, self.dual
         is_free = np.zeros(len(dual), bool)
         is_free[rows] = True
         relaxed = _relaxed(problem, is_free, dual)
-        if (is_strained := _pulls_beyond(relaxed, _STRAIN)).any():
+        if (is_strained := _unbalanced_columns(relaxed, _STRAIN)).any():
             is_free[_nearest_rows_of(is_strained, problem, is_free, self.distance)] = True
             rows, relaxed = np.flatnonzero(is_free), _relaxed(problem, is_free, dual)
-            if all(_pulls_beyond(each, _UNBOUNDED).any() for each in (relaxed, problem)):
+            if all(
+                _unbalanced_columns(each, _UNBOUNDED).any() for each in (relaxed, problem)
+            ):
                 return Round(None)
         # Where there are many rows for each column, a rough solution is a better guess.
         is_long = len(rows) > _WORTH_NARROWING * LEAST_PER_COLUMN * len(self.coef)
@@ -116,25 +118,27 @@ class _NearSearch:
             dual[rows] = relaxed.loss.slope(dual[rows] - (relaxed.loss.above - 1))
             self.first_gap = 1.0 if len(wrong) else _WARM_GAP
         elif not len(wrong):
-            return Round(Vertex(rows, solution, dual, residual))
+            return Round(RelaxedSolution(rows, solution, dual, residual))
         self.distance = np.abs(residual) / self.bandwidth
         joining = np.concatenate([wrong, rows[solution.is_on_fit]])
         return Round(None, joining, max(2 * COVERAGE * len(wrong), self.least_count))
 
 
-def _pulls_beyond(problem: Problem, share: float) -> Array:
-    """Return the sparse columns whose pull exceeds a share of what their rows balance.
+def _unbalanced_columns(problem: Problem, share: float) -> Array:
+    """Return the sparse columns whose linear term is over a share of what they balance.
 
     A column's ``a @ (weight * dual)`` can be anything within `reach` of `middle`, and it
-    must be minus the pull. Near the ends, the fit moves beyond the rows. Past the ends,
+    must be minus that term. Near the ends, the fit moves beyond the rows. Past the ends,
     the problem is unbounded along that column.
     """
-    pull = problem.pull
-    if pull is None or not is_sparse(matrix := problem.design.matrix):
+    negative_gradient = problem.negative_gradient
+    if negative_gradient is None or not is_sparse(matrix := problem.design.matrix):
         return np.zeros(problem.design.width, bool)
     middle = column_sums(matrix, problem.weight * (problem.loss.above - 1))
     reach = absolute_sums(matrix, problem.weight)
-    return np.abs(pull) > share * (reach - np.sign(pull) * middle)
+    return np.abs(negative_gradient) > share * (
+        reach - np.sign(negative_gradient) * middle
+    )
 
 
 def _nearest_rows_of(
@@ -158,5 +162,5 @@ def _relaxed(problem: Problem, is_free: Array, dual: Array) -> Problem:
         y=problem.y[rows],
         weight=problem.weight[rows],
         loss=problem.loss.take(rows),
-        pull=problem.infeasibility(dual * ~is_free),
+        negative_gradient=problem.infeasibility(dual * ~is_free),
     )

@@ -13,7 +13,7 @@ from .candidate import make_candidate
 from .finisher import finish, offer_duals
 from .local_model import LocalModel
 from .refinement import ROUNDING
-from .relaxation import LEAST_PER_COLUMN, Guess, Vertex, solve_near
+from .relaxation import LEAST_PER_COLUMN, Guess, RelaxedSolution, solve_near
 from .task import Task
 from .working_set import WorkingSet
 
@@ -26,7 +26,7 @@ _DITHER_REDUCTION = 1e-3
 
 
 @dataclass
-class Verifier:
+class RelaxationLoop:
     task: Task
     is_uniform: bool  # whether one bandwidth suits every row
     least_per_column: float = LEAST_PER_COLUMN  # of the rows that are solved on
@@ -44,17 +44,17 @@ class Verifier:
         task = self.task
         limit = max(int(model.rows.is_certain.sum()) // 4, 100)
         for _ in range(1 + _MAX_ADDITIONS):
-            problem = task.problem(model.rows, model.pull_without(1.0))
+            problem = task.problem(model.rows, model.negative_gradient_without(1.0))
             tolerance = _rounding(task, guess.coef)
-            vertex = (
+            relaxed = (
                 solve_near(problem, guess, bandwidth, tolerance, self.least_per_column)
                 if task.passes_left
                 else None
             )
-            if vertex is None or model.crossings(vertex.residual)[1] > 2 * limit:
+            if relaxed is None or model.crossings(relaxed.residual)[1] > 2 * limit:
                 return False
-            self.coef = vertex.solution.coef
-            evaluation = yield from self._verify(model, vertex, limit, tolerance)
+            self.coef = relaxed.solution.coef
+            evaluation = yield from self._verify(model, relaxed, limit, tolerance)
             violators, numbers, least_residual = evaluation.sums.violators.close()
             n_violators = evaluation.sums.violators.n_offered
             if not n_violators:  # this is the optimum, but for rounding
@@ -75,34 +75,34 @@ class Verifier:
             # The violators come first in the new model. Its relaxation must free them.
             model = model.including(violators, numbers[:, 2])
             added = np.zeros(len(model.rows) - len(bandwidth))
-            distance = np.concatenate([added, np.abs(vertex.residual) / bandwidth])
-            dual = np.concatenate([model.slope[: len(added)], vertex.dual])
-            guess = Guess(vertex.solution.coef, distance, dual, 2.0 * len(added))
+            distance = np.concatenate([added, np.abs(relaxed.residual) / bandwidth])
+            dual = np.concatenate([model.slope[: len(added)], relaxed.dual])
+            guess = Guess(relaxed.solution.coef, distance, dual, 2.0 * len(added))
             bandwidth = np.concatenate([added + np.inf, bandwidth])
         return False
 
     def _verify(
         self,
         model: LocalModel,
-        vertex: Vertex,
+        relaxed: RelaxedSolution,
         limit: int,
         tolerance: float,
     ) -> Search[Evaluation]:
         """Have the proof evaluate a vertex. It holds the rows whose duals changed."""
-        task, solution = self.task, vertex.solution
+        task, solution = self.task, relaxed.solution
         candidate = make_candidate(
-            task, model.rows.take(vertex.rows), solution.coef, solution
+            task, model.rows.take(relaxed.rows), solution.coef, solution
         )
-        is_held = vertex.dual != model.slope
-        is_held[vertex.rows] = True
+        in_working_set = relaxed.dual != model.slope
+        in_working_set[relaxed.rows] = True
         if self.n_unproved or not self.is_uniform:  # the free rows may lack a direction
-            is_held |= model.rows.is_certain | (self.n_unproved > 0)
-        index = model.rows.block.index[is_held[: len(model.rows.block)]]
+            in_working_set |= model.rows.is_certain | (self.n_unproved > 0)
+        index = model.rows.block.index[in_working_set[: len(model.rows.block)]]
         duals = Duals(index, model.coef, max_violators=limit, tolerance=tolerance)
         evaluation = yield from finish(task, candidate, duals)
-        held = model.rows.take(np.flatnonzero(is_held))
+        working_set = model.rows.take(np.flatnonzero(in_working_set))
         aim = np.inf if evaluation.sums.violators.n_offered else task.sufficient_gap
-        offer_duals(task, evaluation, held, vertex.dual[is_held], aim)
+        offer_duals(task, evaluation, working_set, relaxed.dual[in_working_set], aim)
         return evaluation
 
 
@@ -110,7 +110,7 @@ def _rounding(task: Task, coef: Array) -> float:
     """Return the size below which a residual of the caller's coefficients is rounding."""
     centre, scale = task.regression.rows.frame.y_units(task.target)
     terms = (
-        task.regression.column_size @ np.abs(task.regression.basis.expand(coef))
+        task.regression.column_size @ np.abs(task.regression.coordinates.expand(coef))
         + abs(centre) / scale
     )
     return ROUNDING + 4 * np.finfo(float).eps * terms

@@ -63,11 +63,11 @@ def screen(
     screening = _Screening.at(
         task, coef, bandwidth, tail, sample.block.index, limit, factors
     )
-    pull, selection = yield from task.run(Pass("screen", screening, _merge))
+    negative_gradient, selection = yield from task.run(Pass("screen", screening, _merge))
     selection = selection.trimmed()
     numbers, threshold = np.concatenate(selection.numbers), selection.threshold
 
-    model = _with_selection(task, sample.block, selection, coef, pull)
+    model = _with_selection(task, sample.block, selection, coef, negative_gradient)
     union = model.rows
     new = slice(len(sample.block), len(union.block))
 
@@ -105,9 +105,9 @@ def has_thin_tail(task: Task, sample: Sample) -> bool:
 def _side_factors(task: Task, sample: Sample, shape: Bandwidth) -> tuple[float, float]:
     """Favour the rows beyond an extreme quantile so much that all of them are picked.
 
-    At the quantile 0.01, one of them that is left out pulls as hard as 99 other rows can
-    resist. A rare category has fewer than that in the working set, and so the relaxation
-    would be unbounded.
+    At the quantile 0.01, one of them that is left out takes 99 other rows to balance. A
+    rare category has fewer than that in the working set, and so the relaxation would be
+    unbounded.
     """
     is_affordable = task.n_in_tail < _TAIL_SAMPLES * len(sample.block)
     is_uneven = shape.projection is not None or has_thin_tail(task, sample)
@@ -121,16 +121,16 @@ def collect_near(
 ) -> Search[LocalModel]:
     """Return the `sample`, followed by up to `limit` rows within their `window`."""
     screening = _Screening.at(task, coef, window, 0.0, sample.index, limit, _EVEN)
-    pull, selection = yield from task.run(Pass("screen", screening, _merge))
-    return _with_selection(task, sample, selection.trimmed(), coef, pull)
+    negative_gradient, selection = yield from task.run(Pass("screen", screening, _merge))
+    return _with_selection(task, sample, selection.trimmed(), coef, negative_gradient)
 
 
 def _with_selection(
-    task: Task, sample: Block, selection: Selection, coef: Array, pull: Array
+    task: Task, sample: Block, selection: Selection, coef: Array, negative_gradient: Array
 ) -> LocalModel:
     block = selection.gathered(task.regression.rows.crew, sample)
     union = WorkingSet.of(task.regression, block)
-    model = LocalModel.at(task, union, coef, pull)
+    model = LocalModel.at(task, union, coef, negative_gradient)
     new = slice(len(sample), len(union.block))
     model.slope[new] = np.concatenate(selection.numbers)[:, 2]
     model.is_summed[new] = True
@@ -149,9 +149,11 @@ class _Screening(ScreeningVisit[tuple[Array, Selection]]):
     def finish(
         self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]
     ) -> tuple[Array, Selection]:
-        _, pull, rows, numbers = found
+        _, negative_gradient, rows, numbers = found
         least = float(self.tail > 0)  # the priority above which the kernel picks rows
-        return block.lower(pull), Selection.of(block, rows, numbers, least, self.limit)
+        return block.lower(negative_gradient), Selection.of(
+            block, rows, numbers, least, self.limit
+        )
 
 
 def _merge(

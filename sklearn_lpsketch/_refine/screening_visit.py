@@ -24,7 +24,7 @@ class ScreeningVisit(KernelVisit[Result]):
     bandwidth: Bandwidth
     tail: float
     seed: int
-    held: Array
+    working_set: Array
 
     @classmethod
     def at(
@@ -33,13 +33,15 @@ class ScreeningVisit(KernelVisit[Result]):
         coef: Array,
         bandwidth: Bandwidth,
         tail: float,
-        held: Array,
+        working_set: Array,
         *more: Any,
     ) -> Self:
         where = task.loss, task.target, coef, task.dither, task.dither_seed
-        return cls(*where, bandwidth, tail, task.fresh_seed("screening"), held, *more)
+        return cls(
+            *where, bandwidth, tail, task.fresh_seed("screening"), working_set, *more
+        )
 
     def arguments(self, block: Block) -> tuple[Any, ...]:
         point = Point(*block.lift(self.coef), self.dither, self.dither_seed)
         rule = self.bandwidth.rule(block, self.tail, self.seed)
-        return block.response(self.target, self.held), self.loss, point, rule
+        return block.response(self.target, self.working_set), self.loss, point, rule

@@ -36,7 +36,7 @@ class Task:
     # to prove anything. Moving each target at random, by up to this, lets the
     # coefficients' last digits choose that mix. Objective and bound are for the true y.
     dither: float = 0.0
-    # The duals that gave the bound: the pass's, and the held rows'.
+    # The duals that gave the bound: the pass's, and the working set's.
     certificate: tuple[Duals, Array] | None = field(default=None, repr=False)
 
     @property
@@ -90,8 +90,10 @@ class Task:
     def report(self) -> None:
         self.regression.rows.observer.gap_changed(self.number, self.claim.gap())
 
-    def problem(self, rows: WorkingSet, pull: Array | None = None) -> Problem:
-        return rows.problem(self.loss, self.target, pull)
+    def problem(
+        self, rows: WorkingSet, negative_gradient: Array | None = None
+    ) -> Problem:
+        return rows.problem(self.loss, self.target, negative_gradient)
 
     def sampled_problem(self, rows: WorkingSet) -> Problem:
         """Return the dithered problem in which these rows stand for all of them."""
@@ -118,5 +120,5 @@ def make_tasks(proof: Proof, regression: Regression, plan: Plan) -> list[Task]:
 
 def set_up(proof: Proof, subspace: Subspace, plan: Plan) -> list[Task]:
     """Return the tasks in a subspace's coordinates."""
-    offered = subspace.basis, subspace.null, subspace.column_size, subspace.disjoint
+    offered = subspace.coordinates, subspace.null, subspace.column_size, subspace.disjoint
     return make_tasks(proof, Regression(proof.statement, *offered), plan)

@@ -63,12 +63,16 @@ class WorkingSet:
             return values
         return np.concatenate([values, np.zeros(self.n_term_rows, values.dtype)])
 
-    def problem(self, loss: Loss, target: int, pull: Array | None = None) -> Problem:
+    def problem(
+        self, loss: Loss, target: int, negative_gradient: Array | None = None
+    ) -> Problem:
         """Return the problem of these rows at their own weights."""
         centre, scale = self.block.frame.y_units(target)
         y = self.padded((self.block.stored_y[:, target] - centre) / scale)
         loss = loss.symmetric_after(len(self.block), self.n_term_rows)
-        return Problem(self.design, y, self.weight, loss, pull, None, self.n_term_rows)
+        return Problem(
+            self.design, y, self.weight, loss, negative_gradient, None, self.n_term_rows
+        )
 
     def take(self, rows: Array) -> "WorkingSet":
         """Return these rows, which must end with all of the term's."""

@@ -17,7 +17,7 @@ from .._sketch import sizes
 from .lasso.route import Lasso
 from .sampled.route import fit_by_sampling, fit_directly, fit_least_squares
 from .sampled.sample_size import starting_size
-from .simplex.route import SMALL_ENTRIES, fit_by_pivots, path_by_pivots
+from .simplex.route import SMALL_ENTRIES, fit_by_simplex, path_by_simplex
 from .uncertified.route import sample_and_solve, sketch_and_solve, uncertified_size
 from .wide.route import fit_by_gradients
 
@@ -65,7 +65,7 @@ def take_general_route(proof: Proof, plan: Plan) -> Fit:
 def take_routes_along(proofs: Iterator[Proof], plan: Plan, lasso: Lasso) -> Iterator[Fit]:
     """Yield the exact fit for each of some proofs, whose penalties decrease."""
     before: list[tuple[float, Array]] = []
-    for proof, fit in path_by_pivots(proofs, plan):
+    for proof, fit in path_by_simplex(proofs, plan):
         objective = proof.statement.objective
         if fit is None:
             start = predicted(before, float(objective.alpha))
@@ -163,7 +163,7 @@ ROUTES = (
     Route(
         "uncertified sample", _always, lambda _, plan: not plan.certify, sample_and_solve
     ),
-    Route("simplex", _is_piecewise_linear, _suits_simplex, fit_by_pivots),
+    Route("simplex", _is_piecewise_linear, _suits_simplex, fit_by_simplex),
     Route("lasso", _is_lasso, _suits_lasso, _fit_lasso),
     *GENERAL,
 )

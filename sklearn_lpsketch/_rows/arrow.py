@@ -36,10 +36,10 @@ _NARROW_LENGTHS = 6
 
 @dataclass(frozen=True)
 class Arrow:
-    """``[[diag(shaft), cross], [cross.T, corner]]``, with its columns in any order."""
+    """``[[diag(diagonal_block), cross], [cross.T, corner]]``, in any column order."""
 
-    disjoint: Array  # which columns belong to the shaft
-    shaft: Array
+    disjoint: Array  # which columns belong to the diagonal block
+    diagonal_block: Array
     cross: Matrix
     corner: Array
 
@@ -51,17 +51,20 @@ class Arrow:
     def __add__(self, other: "Arrow") -> "Arrow":
         cross = self.cross + other.cross
         return Arrow(
-            self.disjoint, self.shaft + other.shaft, cross, self.corner + other.corner
+            self.disjoint,
+            self.diagonal_block + other.diagonal_block,
+            cross,
+            self.corner + other.corner,
         )
 
     def __rmul__(self, factor: float) -> "Arrow":
-        parts = factor * self.shaft, factor * self.cross, factor * self.corner
+        parts = factor * self.diagonal_block, factor * self.cross, factor * self.corner
         return Arrow(self.disjoint, *parts)
 
     def __matmul__(self, right: Array) -> Array:
         own, others = right[self.disjoint], right[~self.disjoint]
         return self.merged(
-            (own.T * self.shaft).T + self.cross @ others,
+            (own.T * self.diagonal_block).T + self.cross @ others,
             self.cross.T @ own + self.corner @ others,
         )
 
@@ -72,7 +75,7 @@ class Arrow:
         return values
 
     def diagonal(self) -> Array:
-        return self.merged(self.shaft, self.corner.diagonal())
+        return self.merged(self.diagonal_block, self.corner.diagonal())
 
     def other_columns(self, columns: Array) -> Array:
         """Return some columns that are not disjoint, as an array."""
@@ -80,10 +83,10 @@ class Arrow:
         return self.merged(to_dense(self.cross[:, places]), self.corner[:, places])
 
     def schur_complement(self, crew: Crew | None = None) -> Array:
-        """Return ``corner - cross.T @ diag(1 / shaft) @ cross``, skipping zeros."""
+        """Return ``corner - cross.T @ diag(1 / diagonal_block) @ cross``, less zeros."""
         if not self.cross.size:
             return self.corner.copy()
-        inverse = 1 / np.where(self.shaft > 0, self.shaft, np.inf)
+        inverse = 1 / np.where(self.diagonal_block > 0, self.diagonal_block, np.inf)
         return minus_gram(self.corner, self.cross, inverse, crew)
 
 
@@ -129,9 +132,9 @@ def structured_gram(
         return Arrow(disjoint, *(reduce(iadd, parts) for parts in shares))
     count = 3 if entries > _SHARED_ENTRIES + _CORNER_ENTRIES * n_others**2 else 1
     every = [*jobs(kernels.group_sums, 1), *jobs(kernels.other_gram, count)]
-    (shaft, *arrays), *corners = run(call, every)
-    cross = compressed(sp.csr_array, *arrays, (len(shaft), n_others))  # type: ignore[call-arg]
-    return Arrow(disjoint, shaft, cross, reduce(iadd, corners))
+    (diagonal_block, *arrays), *corners = run(call, every)
+    cross = compressed(sp.csr_array, *arrays, (len(diagonal_block), n_others))  # type: ignore[call-arg]
+    return Arrow(disjoint, diagonal_block, cross, reduce(iadd, corners))
 
 
 def restricted(squares: Gram, columns: Array) -> Gram:
@@ -146,7 +149,7 @@ def restricted(squares: Gram, columns: Array) -> Gram:
     corner, cross = squares.corner, squares.cross[own]
     if len(others) < len(corner):
         corner, cross = restricted(corner, others), cross[:, others]
-    return Arrow(mask[columns], squares.shaft[own], cross, corner)
+    return Arrow(mask[columns], squares.diagonal_block[own], cross, corner)
 
 
 def rescaled(squares: Gram, scale: Array) -> Gram:
@@ -158,12 +161,12 @@ def rescaled(squares: Gram, scale: Array) -> Gram:
     own, others = scale[squares.disjoint], scale[~squares.disjoint]
     cross = scale_rows(scale_columns(squares.cross, others), own)
     corner = rescaled(squares.corner, others)
-    return Arrow(squares.disjoint, squares.shaft * own * own, cross, corner)
+    return Arrow(squares.disjoint, squares.diagonal_block * own * own, cross, corner)
 
 
 def plus_diagonal(squares: Gram, values: Array) -> Gram:
     if not isinstance(squares, Arrow):
         return squares + np.diag(values)
-    shaft = squares.shaft + values[squares.disjoint]
+    diagonal_block = squares.diagonal_block + values[squares.disjoint]
     corner = plus_diagonal(squares.corner, values[~squares.disjoint])
-    return replace(squares, shaft=shaft, corner=corner)
+    return replace(squares, diagonal_block=diagonal_block, corner=corner)

@@ -81,8 +81,8 @@ class Block:
         weight *= weight >= self.frame.least_weight
         return values * (weight if power == 1 else weight**power)
 
-    def response(self, target: int | None, held: Array = NO_ROWS) -> Response:
-        """Describe one target and the weights to a kernel. `held` are sorted indices."""
+    def response(self, target: int | None, working_set: Array = NO_ROWS) -> Response:
+        """Describe one target and the weights to a kernel. `working_set` is sorted."""
         frame = self.frame
         return Response(
             np.empty(len(self)) if target is None else self.stored_y[:, target],
@@ -91,7 +91,7 @@ class Block:
             frame.weight_scale,
             frame.least_weight,
             self.start,
-            self.locate(held),
+            self.locate(working_set),
         )
 
     @property
@@ -107,13 +107,15 @@ class Block:
         return self._cache["parts"]
 
     def _make_parts(self) -> Parts:
-        basis, parts = self.frame.basis, self.stored_parts
-        if basis is None:
+        coordinates, parts = self.frame.coordinates, self.stored_parts
+        if coordinates is None:
             return parts
-        mixed = [self.accurate_dot(basis.mixed)] if basis.mixed.size else []
-        if basis.is_extreme:
-            scale = np.ones(basis.width)  # the others keep their units, for their pulls
-            scale[basis.kept] = basis.scale
+        mixed = [self.accurate_dot(coordinates.mixed)] if coordinates.mixed.size else []
+        if coordinates.is_extreme:
+            scale = np.ones(
+                coordinates.width
+            )  # the others keep their units, for their correlations
+            scale[coordinates.kept] = coordinates.scale
             whole = stack_columns([as_float64(part) for part in parts])
             parts = [scale_columns(whole, scale[int(self.frame.intercept) :])]
         return [*parts, *mixed]
@@ -121,15 +123,15 @@ class Block:
     def _layout(self) -> tuple[Array, Array, int]:
         """Return where A's columns are in ``[1, parts]``, their scales and its width."""
         if "layout" not in self._cache:
-            basis, first = self.frame.basis, int(not self.frame.intercept)
+            coordinates, first = self.frame.coordinates, int(not self.frame.intercept)
             width = 1 + sum(part.shape[1] for part in self.stored_parts)
-            if basis is None:
+            if coordinates is None:
                 columns, scale = np.arange(first, width), np.ones(width - first)
             else:
-                columns, scale = basis.kept + first, basis.scale
-                if basis.is_extreme:  # `parts` has done the scaling
+                columns, scale = coordinates.kept + first, coordinates.scale
+                if coordinates.is_extreme:  # `parts` has done the scaling
                     scale = np.where(columns == 0, scale, 1.0)
-                if count := basis.mixed.shape[1]:
+                if count := coordinates.mixed.shape[1]:
                     columns = np.concatenate([columns, np.arange(width, width + count)])
                     scale, width = np.concatenate([scale, np.ones(count)]), width + count
             self._cache["layout"] = columns, scale, width
@@ -201,9 +203,9 @@ class Block:
         matrix = stack_columns([as_float64(part) for part in self.stored_parts])
         if self.frame.intercept:
             matrix = with_ones(matrix)
-        if self.frame.basis is None:
+        if self.frame.coordinates is None:
             return matrix
-        return self.frame.basis.apply(matrix, may_overwrite=self.frame.intercept)
+        return self.frame.coordinates.apply(matrix, may_overwrite=self.frame.intercept)
 
     def locate(self, index: Array) -> Array:
         """Return where in this block the rows with these sorted indices are."""

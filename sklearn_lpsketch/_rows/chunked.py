@@ -19,7 +19,7 @@ from .block import Block
 from .frame import Frame
 from .matrix import Array, take_rows
 from .memory import MemoryStorage
-from .overview import PROBE_ROWS, Glimpse, glimpse, merge_glimpses
+from .overview import PROBE_ROWS, Probe, merge_probes, probe_block
 from .passes import Pass, Result
 from .rows import RowsMovedError
 from .threads import Crew
@@ -41,7 +41,7 @@ class Source:
 class FirstLook(NamedTuple):
     """What the read that counts a partition's rows also finds."""
 
-    glimpse: Glimpse
+    probe_block: Probe
     checksums: Array
 
 
@@ -57,13 +57,13 @@ class DaskStorage:
     names: Sequence[Any] | None
     is_shuffled: bool  # whether the order of rows is known to vary
     sorts_rows: bool = False
-    first_glimpse: Glimpse | None = None
+    first_probe: Probe | None = None
     _checksums: Array | None = field(default=None, repr=False)
 
     def in_fixed_order(self) -> "DaskStorage":
         """Return these rows with each partition sorted by a hash of its rows' values."""
-        first = self.first_glimpse if self.is_shuffled else None
-        return replace(self, sorts_rows=True, first_glimpse=first and _renumbered(first))
+        first = self.first_probe if self.is_shuffled else None
+        return replace(self, sorts_rows=True, first_probe=first and _renumbered(first))
 
     def transformed(
         self, change: Callable[[MemoryStorage], MemoryStorage], width: int
@@ -76,7 +76,7 @@ class DaskStorage:
             sources=sources,
             shape=shape,
             names=None,
-            first_glimpse=None,
+            first_probe=None,
             _checksums=None,
         )
 
@@ -84,16 +84,16 @@ class DaskStorage:
         self, looks: Sequence[FirstLook], y: Array | None, weight: Array | None
     ) -> None:
         """Keep what the first read found. It did not see an in-memory `y` or `weight`."""
-        shifted = map(_shifted, (look.glimpse for look in looks), self.sources)
-        seen = reduce(merge_glimpses, shifted)
+        shifted = map(_shifted, (look.probe_block for look in looks), self.sources)
+        seen = reduce(merge_probes, shifted)
         seen = seen._replace(spaced=seen.spaced[:: max(len(looks) // PROBE_ROWS, 1)])
         if y is None and weight is None:
-            self.first_glimpse = seen
+            self.first_probe = seen
             keyed = zip(looks, self.sources, strict=True)
             sums = [_keyed(look.checksums, source.start) for look, source in keyed]
             self._checksums = np.sum(sums, axis=0)
         elif seen.heaviest is None:
-            self.first_glimpse = _completed(seen, self.shape[0], y, weight)
+            self.first_probe = _completed(seen, self.shape[0], y, weight)
 
     def run(self, job: Pass[Result], frame: Frame, crew: Crew) -> Result:
         label = f"{job.name.replace(' ', '-')}-{uuid4().hex}"
@@ -141,10 +141,10 @@ def look_at(partition: MemoryStorage, n_partitions: int) -> FirstLook:
     n_rows = partition.shape[0]
     block = Block(partition.X, partition.y, partition.weight, 0, Frame())
     stride = max(n_rows * min(n_partitions, PROBE_ROWS) // PROBE_ROWS, 1)
-    return FirstLook(glimpse(stride, block), _checksums(_row_hashes(partition)))
+    return FirstLook(probe_block(stride, block), _checksums(_row_hashes(partition)))
 
 
-def _shifted(seen: Glimpse, source: Source) -> Glimpse:
+def _shifted(seen: Probe, source: Source) -> Probe:
     def shift(block: Block) -> Block:
         return replace(block, position=block.index + source.start)
 
@@ -152,23 +152,23 @@ def _shifted(seen: Glimpse, source: Source) -> Glimpse:
     return seen._replace(spaced=tuple(map(shift, seen.spaced)), heaviest=heaviest)
 
 
-def _renumbered(seen: Glimpse) -> Glimpse:
+def _renumbered(seen: Probe) -> Probe:
     """Give the rows negative indices, as sorting will give their own to other rows."""
     spaced = tuple(replace(block, position=-1 - block.index) for block in seen.spaced)
     return seen._replace(spaced=spaced)
 
 
 def _completed(
-    seen: Glimpse, n_rows: int, y: Array | None, weight: Array | None
-) -> Glimpse | None:
-    """Add in-memory targets and weights to a glimpse of X alone."""
+    seen: Probe, n_rows: int, y: Array | None, weight: Array | None
+) -> Probe | None:
+    """Add in-memory targets and weights to a probe of X alone."""
     y = np.empty((n_rows, 0)) if y is None else y
     spaced = []
     for block in seen.spaced:
         own = None if weight is None else weight[block.index]
         block = replace(block, stored_y=y[block.index], stored_weight=own)
         spaced.append(block.take(np.flatnonzero(block.weight)))
-    whole = glimpse(n_rows, Block(np.zeros((n_rows, 1), bool), y, weight, 0, Frame()))
+    whole = probe_block(n_rows, Block(np.zeros((n_rows, 1), bool), y, weight, 0, Frame()))
     heaviest = max((block.weight.max(initial=0) for block in spaced), default=0)
     is_usable = heaviest > 1e-20 * whole.greatest_weight
     return whole._replace(spaced=tuple(spaced), heaviest=None) if is_usable else None

@@ -10,11 +10,11 @@ from .matrix import Array, Matrix, is_sparse, scale_columns, stack_columns
 
 # Columns whose scale is beyond this, either way, cannot be squared as they are stored.
 _SQUARABLE = 1e100
-_FAINT = 1e12
+_NEARLY_NULL = 1e12
 
 
 @dataclass(frozen=True)
-class Basis:
+class Coordinates:
     """A change of variables T, such that the columns of ``A @ T`` are well separated.
 
     The `kept` columns are only multiplied by powers of two, so sparse rows stay sparse.
@@ -37,16 +37,16 @@ class Basis:
         return len(self.kept) + self.mixed.shape[1]
 
     @property
-    def is_faint(self) -> Array:
+    def is_nearly_null(self) -> Array:
         """Which combinations are within some thousands of roundings of zero."""
-        return self.cancellation > _FAINT
+        return self.cancellation > _NEARLY_NULL
 
     @cached_property
     def is_extreme(self) -> bool:
         scale = self.scale[self.scale > 0]
         return bool(((scale > _SQUARABLE) | (scale < 1 / _SQUARABLE)).any())
 
-    def ignoring(self, columns: Array) -> "Basis":
+    def ignoring(self, columns: Array) -> "Coordinates":
         """Return T with these rows set to zero, which reads those columns of A as 0."""
         if not len(columns):
             return self
@@ -97,7 +97,7 @@ class Frame:
     y_scale: Array | float = 1.0
     weight_scale: float = 1.0
     least_weight: float = 0.0
-    basis: Basis | None = None
+    coordinates: Coordinates | None = None
     disjoint: Array | None = None  # a mask of columns of X that share no row
 
     def disjoint_columns(self) -> Array | None:
@@ -105,7 +105,7 @@ class Frame:
         if self.disjoint is None:
             return None
         mask = np.concatenate([np.zeros(int(self.intercept), bool), self.disjoint])
-        return mask if self.basis is None else self.basis.plain_among(mask)
+        return mask if self.coordinates is None else self.coordinates.plain_among(mask)
 
     def y_units(self, target: int) -> tuple[float, float]:
         """Return the centre and the scale of one target."""

@@ -33,7 +33,7 @@ class MemoryStorage:
     names: Sequence[Any] | None = None
     is_partition: bool = False  # whether the arrays are let go after each pass
 
-    first_glimpse = None
+    first_probe = None
     is_shuffled = False
 
     def in_fixed_order(self) -> "MemoryStorage":

@@ -36,7 +36,7 @@ class Overview:
         return Overview(rows, probe, self.total_weight, self.spread)
 
 
-class Glimpse(NamedTuple):
+class Probe(NamedTuple):
     """What the overview pass finds in some rows."""
 
     spaced: tuple[Block, ...]
@@ -46,11 +46,11 @@ class Glimpse(NamedTuple):
     y_range: Array  # each target's least and greatest value, where the probe is constant
 
 
-def glance(rows: Rows) -> Overview:
+def take_overview(rows: Rows) -> Overview:
     """Return an overview of the rows as they are."""
     stride = max(len(rows) // PROBE_ROWS, 1)
-    seen = rows.storage.first_glimpse or rows.run(
-        Pass("overview", partial(glimpse, stride), merge_glimpses, 2**26)
+    seen = rows.storage.first_probe or rows.run(
+        Pass("overview", partial(probe_block, stride), merge_probes, 2**26)
     )
     if seen.greatest_weight == 0:
         raise ValueError("sample_weight is zero for every row: some must be non-zero.")
@@ -67,7 +67,7 @@ def glance(rows: Rows) -> Overview:
 
 def standardise(rows: Rows) -> Overview:
     """Give `rows` a frame in which targets and weights are of order one."""
-    overview = glance(rows)
+    overview = take_overview(rows)
     weight_scale = float(power_of_two(overview.total_weight / len(rows)))
     middle = _median(overview.probe.stored_y)
     y_centre = middle * rows.frame.intercept
@@ -81,7 +81,7 @@ def standardise(rows: Rows) -> Overview:
     )
 
 
-def glimpse(stride: int, block: Block) -> Glimpse:
+def probe_block(stride: int, block: Block) -> Probe:
     """Take every row whose index is a multiple of `stride`, and sum the weights."""
     spaced = np.arange(-block.start % stride, len(block), stride)
     weight, y = block.stored_weight, block.stored_y
@@ -95,10 +95,10 @@ def glimpse(stride: int, block: Block) -> Glimpse:
     elif weight is not None:
         y = y[weight > 0]
     y_range = np.array([y.min(axis=0, initial=np.inf), y.max(axis=0, initial=-np.inf)])
-    return Glimpse((probe,), heaviest, float(greatest), float(total), y_range)
+    return Probe((probe,), heaviest, float(greatest), float(total), y_range)
 
 
-def merge_glimpses(left: Glimpse, right: Glimpse) -> Glimpse:
+def merge_probes(left: Probe, right: Probe) -> Probe:
     heavier = max(left, right, key=lambda seen: seen.greatest_weight)
     least = np.minimum(left.y_range[0], right.y_range[0])
     return heavier._replace(

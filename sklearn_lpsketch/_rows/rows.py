@@ -40,7 +40,7 @@ class Storage(Protocol):
         """The columns' names, for messages."""
 
     @property
-    def first_glimpse(self) -> Any:
+    def first_probe(self) -> Any:
         """The overview pass's result, if reading the input has already made it."""
 
     @property
@@ -87,8 +87,8 @@ class Rows:
     @property
     def width(self) -> int:
         """The number of columns of the working matrix."""
-        if self.frame.basis is not None:
-            return self.frame.basis.rank
+        if self.frame.coordinates is not None:
+            return self.frame.coordinates.rank
         targets = self.frame.y_in_span * self.storage.n_targets
         return self.frame.intercept + self.storage.shape[1] + targets
 
@@ -192,8 +192,8 @@ def open_rows(
 
 def own_threads_only(rows: Rows, factor_width: int) -> AbstractContextManager[None]:
     """Hold BLAS to one thread, unless factorisations this wide are worth more."""
-    is_held = rows.crew.size > 1 and factor_width < THREADED_FACTOR_WIDTH
-    return BLAS.single_threaded() if is_held else nullcontext()
+    is_limited = rows.crew.size > 1 and factor_width < THREADED_FACTOR_WIDTH
+    return BLAS.single_threaded() if is_limited else nullcontext()
 
 
 def in_any_order(rows: Rows, work: Callable[[Rows], Result]) -> Result:

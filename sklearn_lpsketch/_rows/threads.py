@@ -38,13 +38,13 @@ class _BlasLimit:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._is_held = False
+        self._is_limited = False
         self._allowed = 1
 
     def allowed(self) -> int:
         """Return the threads that BLAS may use, apart from our own limit."""
         with self._lock:
-            if not self._is_held:
+            if not self._is_limited:
                 counts = [library.num_threads for library in _blas().lib_controllers]
                 self._allowed = min(counts) if counts else cpu_count()
             return self._allowed
@@ -52,7 +52,7 @@ class _BlasLimit:
     @contextmanager
     def single_threaded(self) -> Iterator[None]:
         with self._lock:
-            is_mine, self._is_held = not self._is_held, True
+            is_mine, self._is_limited = not self._is_limited, True
         if not is_mine:
             yield
             return
@@ -60,7 +60,7 @@ class _BlasLimit:
             with _blas().limit(limits=1):
                 yield
         finally:
-            self._is_held = False
+            self._is_limited = False
 
 
 BLAS = _BlasLimit()

@@ -41,7 +41,7 @@ class _ChangedStorage:
     shape: tuple[int, int]
     names: Sequence[Any] | None
 
-    first_glimpse = None
+    first_probe = None
 
     @property
     def n_targets(self) -> int:

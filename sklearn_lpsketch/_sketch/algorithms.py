@@ -10,9 +10,9 @@ from .._solvers.design import Design
 from . import sizes
 from .completion import completed
 from .conditioning import Ellipsoid, condition, condition_roughly
-from .sampling import Sample, sample_rows
+from .sampling import Sample, gather_whole, sample_rows
 from .settings import Sampling
-from .subspace import Subspace, gather_whole, sketch_subspace
+from .subspace import Subspace, sketch_subspace
 
 
 def sample_subspace(
@@ -29,7 +29,7 @@ def sample_subspace(
     if not subspace.rank:  # every row is zero, so any will do
         share = data.probe.weight.sum() / data.total_weight
         return Sample(data.probe, np.full(len(data.probe), 1 / share))
-    working = data.reframe(basis=subspace.basis)
+    working = data.reframe(coordinates=subspace.coordinates)
     return condition_and_sample(working, subspace, size, how).seen_through(
         data.rows.frame
     )
@@ -45,7 +45,7 @@ def condition_and_sample(
 def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipsoid:
     """Condition on the sketch and, in Algorithm 2, again on a first sample."""
     disjoint = data.rows.frame.disjoint_columns()
-    if disjoint is not None or (how.is_tamed and how.conditioning == "rounding"):
+    if disjoint is not None or (how.is_truncated and how.conditioning == "rounding"):
         design = Design(subspace.sketch, data.rows.crew, disjoint)
         ellipsoid = condition_roughly(
             design, subspace.gram, how.p, how.seed_for("conditioning")

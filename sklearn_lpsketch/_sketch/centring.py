@@ -7,7 +7,7 @@ all the columns.
 import numpy as np
 
 from .._rows.arrow import Gram
-from .._rows.frame import Basis
+from .._rows.frame import Coordinates
 from .._rows.matrix import (
     Matrix,
     absolute_sums,
@@ -17,7 +17,7 @@ from .._rows.matrix import (
     to_dense,
 )
 from .._rows.threads import Crew
-from .basis import Combinations, compose, find_plain_basis, is_clear
+from .coordinates import Combinations, compose, find_plain_coordinates, is_clear
 
 # A column is centred when the first explains all but one of these shares of its square.
 _OFFSETS = (1e-5, 1e-2)
@@ -25,10 +25,12 @@ _OFFSETS = (1e-5, 1e-2)
 _MANY_COLUMNS = 32
 
 
-def find_centred_basis(matrix: Matrix, crew: Crew | None) -> tuple[Basis, Gram] | None:
-    """Return a basis that subtracts multiples of the first column, if that is enough.
+def find_centred_coordinates(
+    matrix: Matrix, crew: Crew | None
+) -> tuple[Coordinates, Gram] | None:
+    """Return coordinates that subtract multiples of the first column, if that is enough.
 
-    Its Gram matrix is returned too. The first column is usually the intercept's.
+    Their Gram matrix is returned too. The first column is usually the intercept's.
     """
     if matrix.shape[1] < _MANY_COLUMNS:
         return None
@@ -46,10 +48,10 @@ def find_centred_basis(matrix: Matrix, crew: Crew | None) -> tuple[Basis, Gram] 
         vectors[0] = -products[offset] / squares[0]
         rest = np.maximum(np.linalg.norm(scaled @ vectors, axis=0), 1e-300)
         cancellation = 2 * np.sqrt(squares[offset]) / rest
-        centred = Basis(kept, 1 / size[kept], vectors / size[:, None], cancellation)
+        centred = Coordinates(kept, 1 / size[kept], vectors / size[:, None], cancellation)
         is_promising = len(offset) and is_clear(centred)
         if is_promising and (
-            found := find_plain_basis(centred.apply(matrix), None, crew)
+            found := find_plain_coordinates(centred.apply(matrix), None, crew)
         ):
             return compose(centred, found[0]), found[1]
     return None

@@ -21,7 +21,7 @@ from .._rows.matrix import (
     to_dense,
 )
 from .._solvers.cholesky import factorise
-from .basis import UNCLEAR, Combinations, Fitter, accurate_product, separate
+from .coordinates import UNCLEAR, Combinations, Fitter, accurate_product, separate
 
 # Only a combination that cancels this well is worth fitting again to make it null.
 _NEARLY_NULL = 1e13

@@ -19,7 +19,7 @@ from .._rows.rows import Rows
 # Gives the bucket and the value of so many columns of Π, from a first one.
 Columns = Callable[[int, int], tuple[Array, Array]]
 
-# A tame draw is at most the rows in a bucket over the first number, or the second.
+# A truncated draw is at most the rows in a bucket over the first number, or the second.
 _ROWS_PER_LIMIT, _LEAST_LIMIT = 8, 20.0
 # Each block makes a sketch. Beyond the cache that costs so much that blocks are longer.
 _LARGE_SKETCH = 2**22
@@ -36,7 +36,7 @@ def embed(rows: Rows, p: float, size: int, seed: int, *, dense: bool = True) -> 
     return _embed(rows, partial(random.sparse_columns, p, size, seed), p, size, dense)
 
 
-def embed_tamely(rows: Rows, p: float, size: int, seed: int) -> Array:
+def embed_truncated(rows: Rows, p: float, size: int, seed: int) -> Array:
     """Return a dense ΠA for a Π whose entries are cheaper to draw, and are cut off.
 
     They have the tails of p-stable draws, up to a limit: one huge draw would hide a rare
@@ -44,11 +44,11 @@ def embed_tamely(rows: Rows, p: float, size: int, seed: int) -> Array:
     changes the common columns' sums.
     """
     limit = max(_LEAST_LIMIT, len(rows) / size / _ROWS_PER_LIMIT)
-    return _embed(rows, partial(_tame_columns, p, size, seed, limit), p, size, True)
+    return _embed(rows, partial(_truncated_columns, p, size, seed, limit), p, size, True)
 
 
 def embed_thinly(rows: Rows, p: float, size: int, seed: int) -> Array:
-    """Return the tame embedding of one run of rows in every `THINNING`, scaled up.
+    """Return the truncated embedding of one run of rows in every `THINNING`.
 
     It reads little of the data. Norms estimated from part of the rows are only too high,
     so a sample drawn by them still has every row that matters (Cohen and others, 2015).
@@ -65,13 +65,13 @@ def _embed_runs(
     runs = np.arange(start // period, (start + len(block)) // period + 1)
     rows = (runs[:, None] * period - start + np.arange(_RUN)).ravel()
     is_here = (rows >= 0) & (rows < len(block))
-    columns = _tame_columns(p, size, seed, limit, int(runs[0]) * _RUN, len(rows))
+    columns = _truncated_columns(p, size, seed, limit, int(runs[0]) * _RUN, len(rows))
     buckets, values = (each[is_here] for each in columns)
     parts = kernels.hash_rows(block.take(rows[is_here]).parts, buckets, values, size)
     return parts if block.frame.intercept else parts[1:]
 
 
-def _tame_columns(
+def _truncated_columns(
     p: float, size: int, seed: int, limit: float, start: int, count: int
 ) -> tuple[Array, Array]:
     buckets, values = kernels.heavy_tailed_columns(seed, start, count, size, limit)
@@ -108,7 +108,7 @@ def _embed_block(
         data, where = matrix.data * np.repeat(values, counts), np.repeat(buckets, counts)
         return [sp.csr_array((data, (where, matrix.indices)), (size, matrix.shape[1]))]
     parts = kernels.hash_rows(block.parts, buckets, values, size)
-    if block.frame.basis is not None:
+    if block.frame.coordinates is not None:
         return [block.lower(np.hstack(parts).T).T]
     return parts if block.frame.intercept else parts[1:]
 

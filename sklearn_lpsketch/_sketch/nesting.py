@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._rows.arrow import restricted, structured_gram
 from .._rows.matrix import NO_ROWS, Array, Matrix, chunks
 from .._solvers.cholesky import factorise
-from .basis import split
+from .coordinates import split
 
 # A coefficient this close to a whole number is tried as that number.
 _NEAR_WHOLE = 1e-4

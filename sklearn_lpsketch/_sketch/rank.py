@@ -22,12 +22,13 @@ from .._rows.overview import Overview
 from .._rows.threads import Crew
 from .._rows.views import as_sparse
 from . import sizes
-from .basis import find_basis, find_plain_basis, is_unclear
+from .coordinates import find_coordinates, find_plain_coordinates, is_unclear
 from .elimination import eliminate
 from .fixed_effects import sparse_subspace, with_disjoint_columns
 from .null_space import propose_null_space
+from .sampling import gather_whole
 from .settings import UNPENALISED, Sampling
-from .subspace import gather_whole, sketch_subspace, subspace_of
+from .subspace import sketch_subspace, subspace_of
 
 # Sparse data with up to so many entries is gathered, and most of its rank eliminated.
 _GATHERED_ENTRIES = 20_000_000
@@ -52,15 +53,15 @@ def find_rank(data: Overview, how: Sampling) -> int:
         data, norms = with_disjoint_columns(data, how.p)
     else:  # a few evenly spaced rows usually show that the rank is full
         block = rows.gather(_spaced(len(rows), rows.width))
-        if find_plain_basis(
+        if find_plain_coordinates(
             block.take(np.flatnonzero(block.weight)).matrix(), None, rows.crew
         ):
             return rows.width
     if len(rows) <= sizes.sparse_sketch_size(rows.width):
-        return subspace_of(data, gather_whole(data.rows), how.p).basis.rank
+        return subspace_of(data, gather_whole(data.rows), how.p).coordinates.rank
     if norms is not None:
-        return sparse_subspace(data, norms, how, UNPENALISED).basis.rank
-    return sketch_subspace(data, replace(how, is_tamed=True)).basis.rank
+        return sparse_subspace(data, norms, how, UNPENALISED).coordinates.rank
+    return sketch_subspace(data, replace(how, is_truncated=True)).coordinates.rank
 
 
 def _sparse_rank(matrix: Matrix, seed: int, crew: Crew) -> int:
@@ -75,7 +76,7 @@ def _sparse_rank(matrix: Matrix, seed: int, crew: Crew) -> int:
     return (
         rank
         + more
-        + (find_basis(_upright(rest), is_null=is_unclear).rank if rest.nnz else 0)
+        + (find_coordinates(_upright(rest), is_null=is_unclear).rank if rest.nnz else 0)
     )
 
 
@@ -102,7 +103,7 @@ def _rank_in_memory(matrix: Matrix, crew: Crew) -> int:
         if length == matrix.shape[0]
         else take_columns(matrix, spaced)
     )
-    if find_plain_basis(_upright(some), None, crew):
+    if find_plain_coordinates(_upright(some), None, crew):
         return width
     return width - len(propose_null_space(_upright(matrix), 0)[0])
 

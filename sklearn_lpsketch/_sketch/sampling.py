@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels import kernels
 from .._rows.block import Block, join
+from .._rows.finite import require_finite
 from .._rows.frame import Frame
 from .._rows.matrix import NO_ROWS, Array, Matrix, scale_rows
 from .._rows.passes import Pass
@@ -117,3 +118,10 @@ def _sample_block(
     response, lifted = block.response(None, excluded), block.lift(projection)
     picked = kernels.sample(block.parts, response, lifted, p, seed, least)
     return Selection.of(block, *picked, least, size)
+
+
+def gather_whole(rows: Rows) -> Sample:
+    """Let rows that are few stand for themselves."""
+    block = rows.gather()
+    require_finite(rows, block.X)
+    return Sample.whole(block)

@@ -15,7 +15,9 @@ class Sampling:
     conditioning: str
     n_rounds: int
     seed: int
-    is_tamed: bool = False  # whether to depart from the paper's Π by `embed_tamely`
+    is_truncated: bool = (
+        False  # whether to depart from the paper's Π by `embed_truncated`
+    )
     n_projections: int = sizes.PROJECTIONS
 
     def seed_for(self, purpose: str) -> int:

@@ -12,7 +12,7 @@ from .._proof.term_rows import TermRows
 from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.finite import require_finite
-from .._rows.frame import Basis
+from .._rows.frame import Coordinates
 from .._rows.matrix import (
     Array,
     Matrix,
@@ -26,20 +26,20 @@ from .._rows.matrix import (
 from .._rows.overview import Overview
 from .._rows.rows import Rows
 from . import sizes
-from .basis import (
+from .centring import find_centred_coordinates
+from .coordinates import (
     compose,
-    find_basis,
-    find_clear_basis,
-    find_plain_basis,
+    find_clear_coordinates,
+    find_coordinates,
+    find_plain_coordinates,
     is_clear,
 )
-from .centring import find_centred_basis
-from .embedding import embed, embed_tamely
+from .embedding import embed, embed_truncated
 from .null_space import propose_null_space
 from .sampling import Sample
 from .settings import UNPENALISED, Penalised, Sampling
 
-# Each embedding in a better basis resolves ten more digits of cancellation.
+# Each embedding in better coordinates resolves ten more digits of cancellation.
 _MAX_REEMBEDDINGS = 2
 
 # Gives a small matrix that keeps the rows' norms, in the rows' own coordinates.
@@ -50,7 +50,7 @@ Embedder = Callable[[Rows], Matrix]
 class Subspace:
     """Working coordinates, and a sketch in them. A term's rows end the sketch."""
 
-    basis: Basis
+    coordinates: Coordinates
     null: NullSpace  # the directions on which the data is taken to be zero
     rank: int | None  # of the data alone, if it was needed
     sketch: Matrix
@@ -62,7 +62,7 @@ class Subspace:
 
     def without_sketch(self) -> "Subspace":
         """Where nothing more will be sampled, that copy of the rows can go."""
-        return replace(self, sketch=np.zeros((0, self.basis.rank)))
+        return replace(self, sketch=np.zeros((0, self.coordinates.rank)))
 
     @property
     def term_rows(self) -> Matrix:
@@ -76,17 +76,10 @@ def sketch_subspace(
     penalised: Penalised = UNPENALISED,
 ) -> Subspace:
     """Find the subspace from a sparse embedding."""
-    embedding = embed_tamely if how.is_tamed else embed
+    embedding = embed_truncated if how.is_truncated else embed
     size = size or sizes.sketch_size(data.rows.width)
     embedder = partial(embedding, p=how.p, size=size, seed=how.seed_for("embedding"))
     return find_subspace(data, embedder, how.p, penalised)
-
-
-def gather_whole(rows: Rows) -> Sample:
-    """Let rows that are few stand for themselves."""
-    block = rows.gather()
-    require_finite(rows, block.X)
-    return Sample.whole(block)
 
 
 def subspace_of(
@@ -119,14 +112,16 @@ def find_subspace(
     if term and not penalised.needs_rank and (plain := _plain(data, sketch, p, term)):
         return plain
     null = NullSpace.empty(rows.width)
-    basis, squares, null = _independent_columns(rows, sketch) or (None, None, null)
-    if basis is None and disjoint is None:  # among very many columns, many may be null
-        basis, squares = find_centred_basis(sketch, rows.crew) or (
-            find_clear_basis(sketch),
+    coordinates, squares, null = _independent_columns(rows, sketch) or (None, None, null)
+    if (
+        coordinates is None and disjoint is None
+    ):  # among very many columns, many may be null
+        coordinates, squares = find_centred_coordinates(sketch, rows.crew) or (
+            find_clear_coordinates(sketch),
             None,
         )
     restored = None  # rows of the data that give the sketch any direction that it lost
-    if basis is None:
+    if coordinates is None:
         first = known if known is not None else _spaced_rows(data)
         propose = partial(
             propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(term)
@@ -145,39 +140,52 @@ def find_subspace(
         # their own only if it is too weak to be seen beside the data's rounding.
         free = null.take(np.flatnonzero(penalty.ignores(null)))
         excluded = free.dropped
-        basis = find_clear_basis(_penalised(sketch, penalty, free)[0], excluded, disjoint)
-        null = null if basis is None else free
+        coordinates = find_clear_coordinates(
+            _penalised(sketch, penalty, free)[0], excluded, disjoint
+        )
+        null = null if coordinates is None else free
         sketch, penalty_rows = _penalised(sketch, penalty, null)
-    if basis is None:
-        basis = find_basis(sketch, excluded, disjoint)
+    if coordinates is None:
+        coordinates = find_coordinates(sketch, excluded, disjoint)
 
-    working, latest = basis.apply(sketch), basis
+    working, latest = coordinates.apply(sketch), coordinates
     for _ in range(_MAX_REEMBEDDINGS):
         if is_clear(latest):
             break
-        within = rows.reframe(basis=basis.ignoring(null.dropped))
+        within = rows.reframe(coordinates=coordinates.ignoring(null.dropped))
         sketch = _stacked(
             embedder(within), restored and restored.seen_through(within.frame), p
         )
         if penalty_rows is not None:
-            sketch = stack_rows([sketch, basis.apply(penalty_rows)])
-        latest = find_basis(sketch, disjoint=within.frame.disjoint_columns())
-        basis, working = compose(basis, latest), latest.apply(sketch)
+            sketch = stack_rows([sketch, coordinates.apply(penalty_rows)])
+        latest = find_coordinates(sketch, disjoint=within.frame.disjoint_columns())
+        coordinates, working = compose(coordinates, latest), latest.apply(sketch)
     squares, count = (None, len(term)) if term else (squares, 0)
     return Subspace(
-        basis, null, rank, working, squares, size, count, rows.frame.disjoint, restored
+        coordinates,
+        null,
+        rank,
+        working,
+        squares,
+        size,
+        count,
+        rows.frame.disjoint,
+        restored,
     )
 
 
 def _independent_columns(
     rows: Rows, sketch: Matrix
-) -> tuple[Basis, Gram, NullSpace] | None:
-    """Return a basis, its Gram matrix and the null space, if only empty columns are null.
+) -> tuple[Coordinates, Gram, NullSpace] | None:
+    """Return coordinates, their Gram matrix and the null space of any empty columns.
 
-    Those are common, as where a fold of the data lacks a rare category.
+    That fails if anything else is null. Empty columns are common, as where a fold of the
+    data lacks a rare category.
     """
     disjoint = rows.frame.disjoint_columns()
-    if not (found := find_plain_basis(sketch, disjoint, rows.crew, may_skip_empty=True)):
+    if not (
+        found := find_plain_coordinates(sketch, disjoint, rows.crew, may_skip_empty=True)
+    ):
         return None
     if found[0].rank == rows.width:
         return *found, NullSpace.empty(rows.width)
@@ -191,11 +199,13 @@ def _plain(data: Overview, sketch: Matrix, p: float, term: Term) -> Subspace | N
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
     term_rows = TermRows.of(term, data.total_weight, size)
     sketch = stack_rows([sketch, term_rows.weighted_matrix(null)])
-    if not (found := find_plain_basis(sketch, rows.frame.disjoint_columns(), rows.crew)):
+    if not (
+        found := find_plain_coordinates(sketch, rows.frame.disjoint_columns(), rows.crew)
+    ):
         return None
-    basis, squares = found
-    working, disjoint = basis.apply(sketch), rows.frame.disjoint
-    return Subspace(basis, null, None, working, squares, size, len(term), disjoint)
+    coordinates, squares = found
+    working, disjoint = coordinates.apply(sketch), rows.frame.disjoint
+    return Subspace(coordinates, null, None, working, squares, size, len(term), disjoint)
 
 
 def _unpenalised(term: Term | None) -> Array | None:
@@ -251,7 +261,7 @@ def embed_with_targets(
     def embedder(rows: Rows) -> Matrix:
         return (
             embed(rows, 2.0, size, seed, dense=dense)
-            if rows.frame.basis
+            if rows.frame.coordinates
             else joined[:, :width]
         )
 

@@ -29,11 +29,13 @@ class Factor(Protocol):
         """Return the diagonal of ``inv(matrix)``."""
 
 
-def factorise(matrix: Gram, crew: Crew | None = None, may_raise: bool = True) -> Factor:
-    """Factor either kind of Gram matrix. See `Cholesky` for `may_raise`."""
+def factorise(
+    matrix: Gram, crew: Crew | None = None, may_regularise: bool = True
+) -> Factor:
+    """Factor either kind of Gram matrix. See `Cholesky` for `may_regularise`."""
     if isinstance(matrix, Arrow):
-        return SchurFactor(matrix, crew, may_raise)
-    return Cholesky(matrix, may_raise, crew=crew)
+        return SchurFactor(matrix, crew, may_regularise)
+    return Cholesky(matrix, may_regularise, crew=crew)
 
 
 def _factor_in_place(matrix: Array, crew: Crew | None) -> bool:
@@ -63,14 +65,14 @@ class Cholesky:
     """The factor R of ``R.T @ R = matrix``, whose diagonal is raised if it must be.
 
     It is raised by shares of `scale`, which by default is the diagonal itself. Without
-    `may_raise`, a factor that is not exact is of no use. `remake` gives the matrix
+    `may_regularise`, a factor that is not exact is of no use. `remake` gives the matrix
     again, and allows it to be overwritten.
     """
 
     def __init__(
         self,
         matrix: Array,
-        may_raise: bool = True,
+        may_regularise: bool = True,
         scale: Array | None = None,
         remake: Callable[[], Array] | None = None,
         crew: Crew | None = None,
@@ -79,9 +81,9 @@ class Cholesky:
         self._upper = matrix.copy() if remake is None else np.ascontiguousarray(matrix)
         self.is_exact = is_done = _factor_in_place(self._upper, crew)
         ridge, scale = 4 * MACHINE_EPS, self.diagonal if scale is None else scale
-        if not is_done and may_raise and remake is not None:
+        if not is_done and may_regularise and remake is not None:
             matrix = remake()
-        while not is_done and may_raise:
+        while not is_done and may_regularise:
             if ridge > 1:
                 raise ValueError("The input has values too large to square in float64.")
             raised = self._upper
@@ -120,24 +122,24 @@ class Cholesky:
 class SchurFactor:
     """The Cholesky factor of an `Arrow`, with the disjoint columns eliminated first.
 
-    With D the shaft and C the cross part, only ``S = corner - C.T @ inv(D) @ C`` is
-    dense.
+    With D the diagonal block and C the cross part, only ``S = corner - C.T @ inv(D) @ C``
+    is dense.
     """
 
-    def __init__(self, matrix: Arrow, crew: Crew | None, may_raise: bool) -> None:
+    def __init__(self, matrix: Arrow, crew: Crew | None, may_regularise: bool) -> None:
         self._matrix, self.diagonal = matrix, matrix.diagonal()
-        is_positive = (matrix.shaft > 0) & (matrix.shaft < np.inf)
-        self._inverse_shaft = 1 / np.where(is_positive, matrix.shaft, 1.0)
+        is_positive = (matrix.diagonal_block > 0) & (matrix.diagonal_block < np.inf)
+        self._inverse_block = 1 / np.where(is_positive, matrix.diagonal_block, 1.0)
         self.is_exact, self._schur = bool(is_positive.all()), None
-        if len(matrix.corner) and (self.is_exact or may_raise):
+        if len(matrix.corner) and (self.is_exact or may_regularise):
             make = partial(matrix.schur_complement, crew)
             self._schur = Cholesky(
-                make(), may_raise, matrix.corner.diagonal(), make, crew
+                make(), may_regularise, matrix.corner.diagonal(), make, crew
             )
             self.is_exact &= self._schur.is_exact
 
     def solve(self, right: Array) -> Array:
-        matrix, inverse = self._matrix, self._inverse_shaft
+        matrix, inverse = self._matrix, self._inverse_block
         inverse = inverse if right.ndim == 1 else inverse[:, None]
         own, others = right[matrix.disjoint] * inverse, right[~matrix.disjoint]
         if self._schur is not None:
@@ -147,7 +149,7 @@ class SchurFactor:
 
     def inverse_diagonal(self) -> Array:
         """A disjoint column's is ``1/d + c @ inv(S) @ c / d**2``, for its d and row c."""
-        own, others = self._inverse_shaft, np.zeros(0)
+        own, others = self._inverse_block, np.zeros(0)
         if self._schur is not None:
             inverse = self._schur.inverse_factor()
             means = scale_rows(self._matrix.cross, own)

@@ -99,7 +99,11 @@ class _Iterate:
         # Padding repeats the last row at no weight, which changes no step.
         self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
         self.state = self._padded[:, : self.n_rows]
-        self._pull = np.zeros(len(start)) if problem.pull is None else problem.pull
+        self._negative_gradient = (
+            np.zeros(len(start))
+            if problem.negative_gradient is None
+            else problem.negative_gradient
+        )
         self._factor: Factor | Array
         self._shards = _shards(problem.design.matrix)
         weight = problem.weight
@@ -170,7 +174,7 @@ class _Iterate:
         if is_small and problem.damping is None:
             matrix, barrier = problem.design.matrix, self.total_barrier
             made = kernels.narrow_step(
-                matrix, self._pull, self._padded, self.p, gap, barrier
+                matrix, self._negative_gradient, self._padded, self.p, gap, barrier
             )
         step, self._factor = made or self._general_step(gap)
         if step is None:
@@ -182,17 +186,20 @@ class _Iterate:
         design, damping = self.problem.design, self.problem.damping
         rows = self._rowwise
         rows.linearise()
-        weight, pull = self.state[row.HESSIAN_WEIGHT], self._pull
+        weight, negative_gradient = (
+            self.state[row.HESSIAN_WEIGHT],
+            self._negative_gradient,
+        )
         if damping is not None:
             weight = weight + damping
-            pull = pull - design.transposed_dot(
+            negative_gradient = negative_gradient - design.transposed_dot(
                 damping * design.dot(self.coef - self.start)
             )
         factor = design.factor(weight)
         is_tied = self.p > 1 or damping is not None
 
         def solve(right: Array) -> Array:
-            return factor.solve(right + pull)
+            return factor.solve(right + negative_gradient)
 
         count = 0 if is_tied else self._n_correctors
         correct = Correctors(count, self._padded, rows, solve)
@@ -229,7 +236,7 @@ class _Iterate:
 def solve_interior_point(
     problem: Problem, start: Array, accuracy: Accuracy, first_gap: float = 1.0
 ) -> Solution | None:
-    """Solve from `start`, or return None if the problem's pull makes it unbounded.
+    """Solve from `start`, or return None if the problem is unbounded.
 
     The first duality gap is `first_gap` times twice the loss. Too small a one costs far
     more than too large a one.
@@ -248,7 +255,7 @@ def solve_interior_point(
     side = min(np.min(loss.above), np.min(loss.below))
     mu = refreshed_at = max(first_gap * min(side**-0.5, _TAIL_GAP) * cold_mu, least_mu)
     iterate.centre(residual, mu)
-    may_diverge = problem.pull is not None and problem.damping is None
+    may_diverge = problem.negative_gradient is not None and problem.damping is None
     diverged = _DIVERGED * problem.weight @ (np.abs(residual) + 1)
     seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
     infeasibility, n_jammed, n_on_fit = 1.0, 0, 0

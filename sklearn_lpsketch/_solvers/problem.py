@@ -12,18 +12,18 @@ from .design import Design
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise ``weight @ loss(y - design @ coef) - pull @ coef``, for y of order one.
+    """Minimise ``weight @ loss(y - design @ coef) - g @ coef``, for y of order one.
 
-    `pull` is the negative gradient of rows that are left out, each replaced by its
-    tangent. `damping` adds ``damping @ (design @ (coef - start))**2 / 2``. The last
-    `n_term_rows` rows are a penalty's.
+    The linear term g is the `negative_gradient` of rows that are left out, each replaced
+    by its tangent. `damping` adds ``damping @ (design @ (coef - start))**2 / 2``. The
+    last `n_term_rows` rows are a term's.
     """
 
     design: Design
     y: Array
     weight: Array
     loss: Loss
-    pull: Array | None = None
+    negative_gradient: Array | None = None
     damping: Array | None = None
     n_term_rows: int = 0
 
@@ -36,9 +36,9 @@ class Problem:
         return self.y - self.design.dot(coef)
 
     def infeasibility(self, dual: Array) -> Array:
-        """Return ``A.T @ (weight * dual) + pull``, which is zero for a feasible dual."""
+        """Return ``A.T @ (weight * dual) + g``, which is zero for a feasible dual."""
         sums = self.design.transposed_dot(self.weight * dual)
-        return sums if self.pull is None else sums + self.pull
+        return sums if self.negative_gradient is None else sums + self.negative_gradient
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ NO_BASIS = Basis(NO_ROWS, NO_ROWS)
 
 
 @dataclass(frozen=True)
-class Corner:
+class Vertex:
     """A vertex, with the LU factors of its basis's rows and columns.
 
     `slack` is the least distance of a zero term's dual from the term's slopes, as a share
@@ -63,9 +63,9 @@ class Corner:
         return lapack.dgetrs(*self.factors, y)[0] if len(y) else y
 
 
-def solve_by_pivots(
+def solve_simplex(
     program: LinearProgram, start: Basis = NO_BASIS, y: Array | None = None
-) -> Corner | None:
+) -> Vertex | None:
     """Return the optimum, or None if there is none or the search loses its way.
 
     The search may use another `y` that has the same optimal basis, such as the residuals
@@ -83,12 +83,12 @@ def solve_by_pivots(
     if state is None or kernels.pivot(*state, _TOLERANCE, max_steps) != term.OPTIMAL:
         return None
     vertex = kernels.vertex_of(program, state[1])
-    return None if vertex is None else Corner(Basis(*vertex[:2]), *vertex[2:])
+    return None if vertex is None else Vertex(Basis(*vertex[:2]), *vertex[2:])
 
 
 def _warm_state(program: LinearProgram, start: Basis, y: Array) -> State | None:
     """Return the state at the start's vertex, or None if its basis is singular."""
-    rows, columns, width = start.rows, start.columns, len(program.pull)
+    rows, columns, width = start.rows, start.columns, len(program.negative_gradient)
     on_fit = program.matrix[rows]
     try:
         inverse = np.linalg.inv(on_fit[:, columns])
@@ -102,7 +102,7 @@ def _warm_state(program: LinearProgram, start: Basis, y: Array) -> State | None:
     tableau[columns], basic[term.COST, columns] = 0.0, 0.0
     blas.dgemm(1.0, used.T, moves.T, 1.0, tableau.T, overwrite_c=True)
     tableau[:, rows] = moves
-    basic[term.COST] -= moves @ program.pull[columns]
+    basic[term.COST] -= moves @ program.negative_gradient[columns]
     free[term.RESIDUAL] += coef @ used
     free[term.RESIDUAL, rows] = coef
     own = slice(term.RESIDUAL)

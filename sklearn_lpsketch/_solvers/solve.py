@@ -12,7 +12,7 @@ _NEAR_GAP = 0.2
 
 
 def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> Solution:
-    """Solve a problem that has no pull, from least squares or from `near`.
+    """Solve a problem that has no linear term, from least squares or from `near`.
 
     `near` is the solution for a neighbouring quantile.
     """
@@ -36,7 +36,7 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
     solution = solve_interior_point(
         problem, start, accuracy, 1.0 if near is None else _NEAR_GAP
     )
-    assert solution is not None  # only a pull can make a problem unbounded
+    assert solution is not None  # only a linear term can make a problem unbounded
     return solution
 
 

@@ -10,7 +10,7 @@ from .._kernels import NAME
 from .._rows.matrix import Array, absolute_sums, is_sparse
 from .cholesky import Cholesky
 from .problem import Problem, Solution
-from .simplex import LinearProgram, solve_by_pivots
+from .simplex import LinearProgram, solve_simplex
 
 # Each pivot reads the whole tableau, so this pays only while that stays in the cache.
 _MAX_ENTRIES, _MAX_WIDTH = (5_000 if NAME == "numpy" else 250_000), 320
@@ -28,19 +28,23 @@ def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
     if is_sparse(matrix := problem.design.matrix):
         return None
     scale = len(weight) / absolute_sums(matrix)
-    pull = np.zeros(width) if problem.pull is None else problem.pull * scale
+    negative_gradient = (
+        np.zeros(width)
+        if problem.negative_gradient is None
+        else problem.negative_gradient * scale
+    )
     lower, upper = -loss.below * weight, loss.above * weight
     program = LinearProgram(
-        matrix * scale, problem.y, lower, upper, np.zeros(width), pull
+        matrix * scale, problem.y, lower, upper, np.zeros(width), negative_gradient
     )
-    corner = solve_by_pivots(program, y=None if near is None else problem.residual(near))
-    if corner is None or not corner.is_unique:
+    vertex = solve_simplex(program, y=None if near is None else problem.residual(near))
+    if vertex is None or not vertex.is_unique:
         return None
-    on_fit = matrix[corner.basis.rows]
-    factor = Cholesky(on_fit.T @ on_fit, may_raise=False)
+    on_fit = matrix[vertex.basis.rows]
+    factor = Cholesky(on_fit.T @ on_fit, may_regularise=False)
     if not (factor.is_exact and factor.least_pivot() > _LEAST_PIVOT):
         return None
     is_on_fit = np.zeros(len(weight), bool)
-    is_on_fit[corner.basis.rows] = True
-    coef, dual = corner.coef * scale, corner.dual / weight
+    is_on_fit[vertex.basis.rows] = True
+    coef, dual = vertex.coef * scale, vertex.dual / weight
     return Solution(coef, dual, is_on_fit, 1.0 * is_on_fit, factor)

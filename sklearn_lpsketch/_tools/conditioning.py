@@ -11,17 +11,18 @@ from .._rows.rows import Rows
 from .._sketch import sizes
 from .._sketch.algorithms import condition_rows
 from .._sketch.conditioning import Ellipsoid
+from .._sketch.sampling import gather_whole
 from .._sketch.settings import Sampling
-from .._sketch.subspace import gather_whole, sketch_subspace, subspace_of
+from .._sketch.subspace import sketch_subspace, subspace_of
 from .leverage import leverage
 
 
 def conditioner(rows: Rows, sketch_size: int | None, how: Sampling) -> Array:
     """Return M, d × rank, such that the rows times M are well conditioned."""
     data, ellipsoid = _condition(rows, sketch_size, how)
-    if ellipsoid is None or data.rows.frame.basis is None:
+    if ellipsoid is None or data.rows.frame.coordinates is None:
         return np.zeros((rows.width, 0))
-    return data.rows.frame.basis.expand(ellipsoid.inverse_factor())
+    return data.rows.frame.coordinates.expand(ellipsoid.inverse_factor())
 
 
 def leverage_of_rows(
@@ -54,5 +55,5 @@ def _condition(
     else:
         limits.require_entries(size, rows.width, "Set a smaller sketch_size.")
         subspace = sketch_subspace(data, how, size)
-    data = data.reframe(basis=subspace.basis)
+    data = data.reframe(coordinates=subspace.coordinates)
     return data, condition_rows(data, subspace, how) if data.rows.width else None

@@ -29,9 +29,10 @@ def distortion(rows: Rows, sketch: Matrix, p: float, seed: int) -> tuple[float, 
     subspace = sketch_subspace(data, Sampling(2.0, "qr", 1, seed))
     if not subspace.rank:
         raise ValueError("X is all zeros, so it has no norms to compare with.")
-    spanned = data.rows.reframe(basis=subspace.basis)
+    spanned = data.rows.reframe(coordinates=subspace.coordinates)
     whitening = Cholesky(spanned.run(Pass("Gram", _gram, add)))
-    basis = subspace.basis.expand(whitening.inverse_factor())  # A @ basis is orthonormal
+    # The columns of A @ basis are orthonormal.
+    basis = subspace.coordinates.expand(whitening.inverse_factor())
     image = sketch @ basis
     padded = np.vstack(
         [image, np.zeros((max(basis.shape[1] - len(image), 0), basis.shape[1]))]

@@ -15,7 +15,7 @@ from sklearn_lpsketch import LpRowSampler, SparseEmbeddingTransformer
 from sklearn_lpsketch._api.inputs.arrays import as_matrix
 from sklearn_lpsketch._rows import memory
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 
 def read_only(X):

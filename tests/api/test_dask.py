@@ -22,7 +22,7 @@ from sklearn.linear_model import Ridge
 import sklearn_lpsketch as lp
 from sklearn_lpsketch._rows.chunked import DaskStorage
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 
 def unknown_lengths(values, chunks):

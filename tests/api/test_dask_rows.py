@@ -16,7 +16,7 @@ from sklearn.linear_model import Ridge
 
 import sklearn_lpsketch as lp
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 COLUMNS, N = ["a", "b", "c"], 8_000
 _rng = np.random.default_rng(0)
@@ -180,8 +180,8 @@ def test_the_identity_embedding_validates():
         lp.SparseEmbeddingTransformer().fit_transform(X)
 
 
-@pytest.mark.parametrize("is_held", [False, True])
-def test_the_source_is_read_once_for_each_pass(is_held):
+@pytest.mark.parametrize("is_in_memory", [False, True])
+def test_the_source_is_read_once_for_each_pass(is_in_memory):
     reads = []
 
     def read(part):
@@ -189,7 +189,7 @@ def test_the_source_is_read_once_for_each_pass(is_held):
         return TABLE.iloc[part * 2_000 : (part + 1) * 2_000]
 
     lazy = dd.from_map(read, range(4), meta=TABLE.iloc[:0])
-    others = TABLE if is_held else lazy
+    others = TABLE if is_in_memory else lazy
     with dask.config.set(scheduler="threads"):
         model = make_model(1).fit(lazy[COLUMNS], others["y"], others["key"])
     # The first read counts the rows and looks at them. Embedding and sampling follow.

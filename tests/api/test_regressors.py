@@ -166,7 +166,7 @@ def test_sampling_succeeds_where_a_uniform_sample_fails(rng):
     assert np.median(uniform) > 2
 
 
-@pytest.mark.usefixtures("without_pivots")
+@pytest.mark.usefixtures("without_simplex")
 def test_verbose_accounts_for_all_of_the_time(tall, capsys, monkeypatch):
     """With a clock that ticks at each reading, the lines must add up to the total."""
     monkeypatch.setattr("time.perf_counter", partial(next, itertools.count()))

@@ -174,7 +174,7 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
         weight_scale=4.0,
         least_weight=0.2,
         first=int(rng.integers(2**33)),
-        held=np.flatnonzero(rng.random(n_rows) < 0.1),
+        working_set=np.flatnonzero(rng.random(n_rows) < 0.1),
     )
     above = 0.3 if p == 1 else 1.0
     loss = SimpleNamespace(p=p, above=above, below=2 - above)
@@ -219,11 +219,13 @@ def test_passes(kernels, drawn, p, is_weighted, is_projected):
 def test_interior_point_iteration(kernels, p, width, kind, rng):
     start, change = interior.new_state(404, p), rng.standard_normal(width)
     start[:] = rng.random(start.shape) + 0.1
-    matrix, pull = kind(rng.standard_normal((401, width))), rng.random(width)
+    matrix, negative_gradient = kind(rng.standard_normal((401, width))), rng.random(width)
 
     def iterate(kernels):
         state = start.copy()
-        step, factor = kernels.narrow_step(matrix, pull, state, p, 50.0, 800.0)
+        step, factor = kernels.narrow_step(
+            matrix, negative_gradient, state, p, 50.0, 800.0
+        )
         rows = kernels.Rowwise([matrix[:200], matrix[200:]], state, p)
         rows.linearise()
         right = rows.aim(0.7, 0.1)
@@ -233,7 +235,9 @@ def test_interior_point_iteration(kernels, p, width, kind, rng):
         return *found, *rows.advance(0.1, 0.2), state
 
     assert_same(iterate(kernels), iterate(reference))
-    assert kernels.narrow_step(0 * matrix, pull, start, p, 50.0, 800.0) is None
+    assert (
+        kernels.narrow_step(0 * matrix, negative_gradient, start, p, 50.0, 800.0) is None
+    )
 
 
 @every_version
@@ -300,8 +304,10 @@ def random_program(rng, n_rows, width):
     limits, strength = rng.random((2, n_rows)), rng.choice([0, 1]) * rng.random(width)
     limits[:, rng.random(n_rows) < 0.1] = 0.0
     matrix = rng.choice([np.array, np.asfortranarray])(rng.normal(size=(n_rows, width)))
-    y, pull = rng.standard_cauchy(n_rows), 0.1 * rng.standard_normal(width)
-    return vertices.LinearProgram(matrix, y, -limits[0], limits[1], strength, pull)
+    y, negative_gradient = rng.standard_cauchy(n_rows), 0.1 * rng.standard_normal(width)
+    return vertices.LinearProgram(
+        matrix, y, -limits[0], limits[1], strength, negative_gradient
+    )
 
 
 @compiled
@@ -376,7 +382,9 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.pivot(X, np.ones((5, 4)), np.ones((4, 4)), 0.0, 1),
         lambda: kernels.pivot(X, np.ones((4, 4)), np.ones((4, 5)), 0.0, 1),
         lambda: kernels.cold_state(program, np.ones(4), True),
-        lambda: kernels.vertex_of(program._replace(pull=np.ones(5)), np.ones((5, 5))),
+        lambda: kernels.vertex_of(
+            program._replace(negative_gradient=np.ones(5)), np.ones((5, 5))
+        ),
         lambda: kernels.vertex_of(program, np.ones((5, 4))),
         lambda: kernels.vertex_of(program, np.full((5, 5), 99.0)),
         lambda: kernels.compare_in_rows(sp.csr_array(X), np.ones(3)),

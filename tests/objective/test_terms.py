@@ -22,7 +22,7 @@ class WithDifferences(Objective):
         return [*super().terms(n_columns), fused]
 
 
-@pytest.mark.usefixtures("without_pivots")
+@pytest.mark.usefixtures("without_simplex")
 @pytest.mark.parametrize("size", [None, 300])
 @pytest.mark.parametrize("p", [1, 1.5, 2])
 def test_a_penalty_on_differences(p, size, tall):

@@ -15,7 +15,7 @@ from sklearn_lpsketch._proof.proof import Proof
 from sklearn_lpsketch._proof.rank import NullSpace, as_empty_columns
 from sklearn_lpsketch._proof.regression import Regression
 from sklearn_lpsketch._refine.working_set import WorkingSet
-from sklearn_lpsketch._rows.frame import Basis
+from sklearn_lpsketch._rows.frame import Coordinates
 from sklearn_lpsketch._rows.memory import MemoryStorage
 from sklearn_lpsketch._rows.overview import standardise
 from sklearn_lpsketch._rows.rows import open_rows
@@ -34,8 +34,12 @@ def new_proof(wanted, X=X):
 
 
 def on_columns(proof, kept, null=None):
-    basis = Basis(np.array(kept), np.ones(len(kept)), np.zeros((4, 0)), np.zeros(0))
-    return Regression(proof.statement, basis, null or NullSpace.empty(4), np.ones(4))
+    coordinates = Coordinates(
+        np.array(kept), np.ones(len(kept)), np.zeros((4, 0)), np.zeros(0)
+    )
+    return Regression(
+        proof.statement, coordinates, null or NullSpace.empty(4), np.ones(4)
+    )
 
 
 def evaluate(claim, regression, coef):
@@ -45,7 +49,7 @@ def evaluate(claim, regression, coef):
 
 def offer_optimum(proof, regression, fixed=(0, 0, 0, 0)):
     """Offer the best fit and duals in these columns, with the others `fixed`."""
-    (claim,), kept = proof.claims, regression.basis.kept
+    (claim,), kept = proof.claims, regression.coordinates.kept
     A, coef = np.c_[np.ones(len(Y)), X], np.array(fixed, float)
     scale = regression.rows.frame.y_units(0)[1]
     rows = WorkingSet.of(regression, regression.rows.gather())

@@ -14,7 +14,7 @@ from sklearn_lpsketch._objective.objective import Objective
 from sklearn_lpsketch._proof.proof import Claim
 from sklearn_lpsketch._refine.plan import Plan
 from sklearn_lpsketch._routes import table
-from sklearn_lpsketch._routes.simplex.search import Pivoting
+from sklearn_lpsketch._routes.simplex.search import SimplexSearch
 from sklearn_lpsketch._rows.rows import Rows
 from sklearn_lpsketch._sketch.settings import UNPENALISED
 
@@ -72,10 +72,14 @@ def wrong_solution(solution, rng):
     )
 
 
-def wrong_basis(basis, rng):
+def wrong_coordinates(coordinates, rng):
     if rng.random() < 0.5:
-        return replace(basis, kept=basis.kept[1:], scale=basis.scale[1:])
-    return replace(basis, kept=np.sort(rng.choice(basis.kept, len(basis.kept))))
+        return replace(
+            coordinates, kept=coordinates.kept[1:], scale=coordinates.scale[1:]
+        )
+    return replace(
+        coordinates, kept=np.sort(rng.choice(coordinates.kept, len(coordinates.kept)))
+    )
 
 
 def false_null_space(proposal, rng):
@@ -85,29 +89,35 @@ def false_null_space(proposal, rng):
 
 
 def wrong_duals(rng, regression, coef, duals):
-    held = duals.held[rng.random(len(duals.held)) < rng.choice([0.5, 2])]
+    working_set = duals.working_set[
+        rng.random(len(duals.working_set)) < rng.choice([0.5, 2])
+    ]
     reference = None if duals.reference is None else noisy(duals.reference, rng)
     return (
         regression,
         coef,
-        replace(duals, held=held, reference=reference, dither=rng.choice([0, 1])),
+        replace(
+            duals, working_set=working_set, reference=reference, dither=rng.choice([0, 1])
+        ),
     )
 
 
 def wrong_subspace(subspace, rng):
     """Claim that the first working column is null, without asking the rank check."""
-    basis, width = subspace.basis, subspace.basis.width
-    dropped = np.r_[subspace.null.dropped, basis.kept[0]]
+    coordinates, width = subspace.coordinates, subspace.coordinates.width
+    dropped = np.r_[subspace.null.dropped, coordinates.kept[0]]
     vectors = sp.hstack(
         [
             sp.csc_array(subspace.null.vectors),
-            sp.eye_array(width, format="csc")[:, basis.kept[:1]],
+            sp.eye_array(width, format="csc")[:, coordinates.kept[:1]],
         ],
         "csc",
     )
     return replace(
         subspace,
-        basis=replace(basis, kept=basis.kept[1:], scale=basis.scale[1:]),
+        coordinates=replace(
+            coordinates, kept=coordinates.kept[1:], scale=coordinates.scale[1:]
+        ),
         null=replace(subspace.null, dropped=dropped, vectors=vectors),
         sketch=subspace.sketch[:, 1:],
         gram=None,
@@ -124,11 +134,13 @@ MODULES = [
 ]
 TRUSTED_PASSES = {"verify", "check rank", "overview", "predict", "copy columns"}
 SABOTAGE = {
-    "sketch": spoil_result("embed_tamely", "embed", change=noisy),
+    "sketch": spoil_result("embed_truncated", "embed", change=noisy),
     "lost column": spoil_result(
-        "embed_tamely", "embed", change=lambda s, rng: s * (rng.random(s.shape[1]) < 0.7)
+        "embed_truncated",
+        "embed",
+        change=lambda s, rng: s * (rng.random(s.shape[1]) < 0.7),
     ),
-    "basis": spoil_result("find_basis", change=wrong_basis),
+    "basis": spoil_result("find_coordinates", change=wrong_coordinates),
     "null space": spoil_result("propose_null_space", change=false_null_space),
     "unchecked null space": spoil_result("find_subspace", change=wrong_subspace),
     "column sizes": spoil_result(
@@ -173,7 +185,7 @@ SABOTAGE = {
     ),
     "other duals": spoil_arguments(Claim, "evaluate", wrong_duals),
     "simplex penalty": spoil_arguments(
-        Pivoting, "solve", lambda rng, s, guess: (s * rng.choice([0, 3]), guess)
+        SimplexSearch, "solve", lambda rng, s, guess: (s * rng.choice([0, 3]), guess)
     ),
     "no penalty in the sketch": lambda monkeypatch, _: monkeypatch.setattr(
         Plan, "penalised", lambda *_: UNPENALISED
@@ -223,7 +235,7 @@ def problem(number):
 def test_sabotage(number, name, monkeypatch, rng, request):
     (route, loss, options), (X, y, best) = PROBLEMS[number], problem(number)
     if route != "simplex":
-        request.getfixturevalue("without_pivots")
+        request.getfixturevalue("without_simplex")
     if name != "none":
         SABOTAGE[name](monkeypatch, rng)
         options = {"max_iter": 16 if route == "wide" else 6, **options}

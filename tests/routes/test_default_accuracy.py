@@ -8,7 +8,7 @@ from oracles import make_model
 
 from sklearn_lpsketch import SketchedQuantileRegressor
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 
 def test_wages():

@@ -19,7 +19,7 @@ from sklearn_lpsketch._sketch import sizes
 from sklearn_lpsketch._sketch.disjoint import count_and_measure, find_disjoint_columns
 from sklearn_lpsketch._solvers.cholesky import factorise
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 UNITS = 60
 

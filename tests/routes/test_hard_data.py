@@ -9,7 +9,7 @@ from hard_problems import CASES
 from numpy.testing import assert_allclose
 from oracles import assert_certified, make_model, objective, optimum
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 
 LOSSES = [1, 1.5, 2, ("quantile", 0.9), ("quantile", 0.02)]
 KINKED = [1, ("quantile", 0.3)]

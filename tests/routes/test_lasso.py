@@ -123,7 +123,7 @@ def test_a_missing_value_in_an_unused_column():
         make_model(1, alpha=0.1).fit(X, y)
 
 
-@pytest.mark.usefixtures("without_pivots")
+@pytest.mark.usefixtures("without_simplex")
 def test_a_column_that_is_never_added_shows_in_the_gap(monkeypatch):
     X, y = workloads.few_effects(300, 80)
     monkeypatch.setattr(lasso.Lasso, "_enlarged", lambda *_: np.arange(80) % 2 == 1)
@@ -144,7 +144,7 @@ def test_a_warm_start_changes_no_optimum(loss, alpha, shape):
         assert_certified(warm.fit(rows, target), cold.objective_, rtol=1e-8)
 
 
-@pytest.mark.usefixtures("without_pivots")
+@pytest.mark.usefixtures("without_simplex")
 def test_a_warm_start_saves_passes():
     X, y = workloads.few_effects(300_000, 20)
     model = make_model(1, eps=0, warm_start=True).fit(X, y)
@@ -207,14 +207,14 @@ def test_a_target_that_is_nearly_a_sum_of_columns_is_proved():
     ids=str,
 )
 def test_the_first_alpha_on_a_tied_target(table, level):
-    """It is the least that any duals of the constant fit can make the largest pull."""
+    """The constant fit's duals can bring every correlation down to it, no further."""
     X, y = real_table(*table)
     path = quantile_path(X, y, quantile=level, alphas=1, random_state=0)
     (n, d), side = X.shape, np.sign(y - path.intercepts[0])
-    pulls = (X - X.mean(axis=0)).T / n
+    negative_gradients = (X - X.mean(axis=0)).T / n
     found = linprog(
         np.r_[np.zeros(n), 1],
-        A_ub=np.c_[np.r_[pulls, -pulls], -np.ones(2 * d)],
+        A_ub=np.c_[np.r_[negative_gradients, -negative_gradients], -np.ones(2 * d)],
         b_ub=np.zeros(2 * d),
         A_eq=[np.r_[np.ones(n), 0]],
         b_eq=[0],

@@ -9,7 +9,7 @@ from sklearn_lpsketch import SketchedQuantileRegressor
 from sklearn_lpsketch._routes.sampled import quantile_grid as quantiles
 from sklearn_lpsketch._routes.sampled.interpolation import choose_anchors
 
-pytestmark = pytest.mark.usefixtures("without_pivots")
+pytestmark = pytest.mark.usefixtures("without_simplex")
 GRID = np.linspace(0.2, 0.8, 31) + 1e-5
 
 

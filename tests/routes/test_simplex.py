@@ -15,13 +15,13 @@ from oracles import assert_certified, make_model, objective, optimum
 
 from sklearn_lpsketch import quantile_path
 from sklearn_lpsketch._routes import table
-from sklearn_lpsketch._routes.simplex import search as pivoting
+from sklearn_lpsketch._routes.simplex import search as simplex
 
 LOSS = ("quantile", 0.3)
 
 
 @pytest.fixture
-def only_pivots(monkeypatch):
+def only_simplex(monkeypatch):
     """Make the other routes fail, so that a result must come from this one."""
     monkeypatch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.name == "simplex"])
     monkeypatch.setattr(table, "take_lasso_route", None)
@@ -39,7 +39,7 @@ def test_hard_data(make, n, loss, rng):
     assert model.objective_ == pytest.approx(attained, rel=10 * case.rtol, abs=rounding)
 
 
-@pytest.mark.usefixtures("only_pivots")
+@pytest.mark.usefixtures("only_simplex")
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize("alpha", [0, 0.02])
 @pytest.mark.parametrize("shape", [(7, 2), (400, 30), (5_000, 4)], ids=str)
@@ -53,7 +53,7 @@ def test_weights_and_long_rows(shape, alpha, intercept, rng):
     assert_allclose(model.coef_, best[int(intercept) :], atol=1e-7)
 
 
-@pytest.mark.usefixtures("only_pivots")
+@pytest.mark.usefixtures("only_simplex")
 @pytest.mark.parametrize(
     "store",
     [np.asfortranarray, np.float32, sp.csr_array, pd.DataFrame, da.from_array],
@@ -80,13 +80,13 @@ def path_data(kind, rng):
     return X, y
 
 
-@pytest.mark.usefixtures("only_pivots")
+@pytest.mark.usefixtures("only_simplex")
 @pytest.mark.parametrize(
     "kind", ["tall", "wide", "counts", "dummies", "duplicates", "scales"]
 )
 def test_a_path(kind, rng, monkeypatch):
     """Limits are lowered, so that working sets and copies of columns are used."""
-    monkeypatch.setattr(pivoting, "_LEAST_ROWS", 20)
+    monkeypatch.setattr(simplex, "_LEAST_ROWS", 20)
     monkeypatch.setattr("sklearn_lpsketch._routes.simplex.active_columns._FEW_ENTRIES", 0)
     X, y = path_data(kind, rng)
     weight = rng.integers(0, 3, len(y))
@@ -107,7 +107,7 @@ def test_a_path(kind, rng, monkeypatch):
 def test_a_path_too_large_to_pivot_is_finished_by_interior_points(monkeypatch):
     X, y = workloads.few_effects(201, 60)
     expected = quantile_path(X, y, alphas=8)
-    monkeypatch.setattr(pivoting, "_MAX_ENTRIES", 201 * 30)
+    monkeypatch.setattr(simplex, "_MAX_ENTRIES", 201 * 30)
     assert_allclose(quantile_path(X, y, alphas=8).coefs, expected.coefs, atol=1e-8)
 
 
@@ -118,10 +118,12 @@ def test_equal_columns_share_a_lasso_slope_as_on_the_other_routes():
 
 
 @pytest.mark.parametrize("alpha", [0, 0.05])
-@pytest.mark.parametrize("part", ["coef", "residual", "dual", "pull", "basis", "size"])
+@pytest.mark.parametrize(
+    "part", ["coef", "residual", "dual", "correlation", "basis", "size"]
+)
 def test_a_wrong_vertex_is_never_returned(part, alpha, monkeypatch, rng):
     X, y = workloads.few_effects(200, 15)
-    best, solve = optimum(LOSS, X, y, alpha=alpha)[0], pivoting.Pivoting.solve
+    best, solve = optimum(LOSS, X, y, alpha=alpha)[0], simplex.SimplexSearch.solve
 
     def spoilt(search, strength, guess):
         found = solve(search, 2 * strength + 5, guess)
@@ -130,7 +132,7 @@ def test_a_wrong_vertex_is_never_returned(part, alpha, monkeypatch, rng):
         values = getattr(found, part)
         return replace(found, **{part: values * rng.lognormal(0, 0.1, len(values))})
 
-    monkeypatch.setattr(pivoting.Pivoting, "solve", spoilt)
+    monkeypatch.setattr(simplex.SimplexSearch, "solve", spoilt)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         model = make_model(LOSS, alpha=alpha).fit(X, y)
@@ -138,7 +140,7 @@ def test_a_wrong_vertex_is_never_returned(part, alpha, monkeypatch, rng):
     assert model.objective_ == pytest.approx(best, rel=1e-9)
 
 
-@pytest.mark.usefixtures("only_pivots")
+@pytest.mark.usefixtures("only_simplex")
 def test_the_input_is_left_alone(tall):
     X, y = (each[:500].copy() for each in tall)
     make_model(1, fit_intercept=False).fit(X, y)
@@ -152,7 +154,7 @@ def test_a_large_lasso_that_needs_most_columns_is_left_to_interior_points(
 ):
     X, y = workloads.few_effects(600, 250)
     by_pivots = make_model(LOSS, alpha=alpha).fit(X, y)
-    monkeypatch.setattr(pivoting, "_LARGE_ENTRIES", 0)
+    monkeypatch.setattr(simplex, "_LARGE_ENTRIES", 0)
     model = make_model(LOSS, alpha=alpha).fit(X, y)
     assert (model.route_ != "simplex") == is_left
     assert model.gap_ <= 1e-9

@@ -6,7 +6,7 @@ from oracles import assert_certified, make_model, objective, optimum
 
 from sklearn_lpsketch._routes.table import GENERAL
 
-pytestmark = pytest.mark.usefixtures("without_pivots", "few_columns_are_wide")
+pytestmark = pytest.mark.usefixtures("without_simplex", "few_columns_are_wide")
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sklearn_lpsketch._rows.block import Block
 from sklearn_lpsketch._rows.threads import Crew
 
-pytestmark = pytest.mark.usefixtures("small_blocks", "without_pivots")
+pytestmark = pytest.mark.usefixtures("small_blocks", "without_simplex")
 
 
 def blas_threads():

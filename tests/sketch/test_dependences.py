@@ -8,7 +8,7 @@ from oracles import make_model
 from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import SplineTransformer
 
-from sklearn_lpsketch._sketch.centring import find_centred_basis
+from sklearn_lpsketch._sketch.centring import find_centred_coordinates
 
 SPLINES = {
     "weeks": (52, {"n_knots": 60}),
@@ -72,9 +72,9 @@ def test_far_more_columns_than_rows(n_distinct, loss, rng):
 def test_columns_with_offsets_are_only_centred(rng):
     Z = rng.standard_normal((400, 60))
     X = np.c_[np.ones(400), Z + 10 ** rng.uniform(0, 7, 60)]
-    basis, squares = find_centred_basis(X, None)
-    assert (np.count_nonzero(basis.mixed, axis=0) == 2).all()
-    working = basis.apply(X)
+    coordinates, squares = find_centred_coordinates(X, None)
+    assert (np.count_nonzero(coordinates.mixed, axis=0) == 2).all()
+    working = coordinates.apply(X)
     assert_allclose(working.T @ working, squares, atol=1e-12)
     assert (
         np.linalg.matrix_rank(np.c_[working / np.abs(working).max(axis=0), Z], 1e-6) == 61

@@ -17,7 +17,7 @@ def dropped_by_a_sketch_of_the_first_rows(X):
 
     with open_rows(MemoryStorage(X, np.ones((X.shape[0], 1)), None), 1) as rows:
         found = subspace.find_subspace(standardise(rows), embed, 1, UNPENALISED)
-    assert found.rank == found.basis.rank == X.shape[1] - len(found.null.dropped)
+    assert found.rank == found.coordinates.rank == X.shape[1] - len(found.null.dropped)
     return found.null.dropped.tolist()
 
 

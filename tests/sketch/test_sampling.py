@@ -5,7 +5,7 @@ import pytest
 from oracles import assert_certified, make_model, optimum
 
 from sklearn_lpsketch._rows.memory import MemoryStorage
-from sklearn_lpsketch._rows.overview import glance
+from sklearn_lpsketch._rows.overview import take_overview
 from sklearn_lpsketch._rows.rows import open_rows
 from sklearn_lpsketch._sketch import algorithms as sampling
 from sklearn_lpsketch._sketch import subspace
@@ -17,7 +17,9 @@ def test_sample_weights_are_unbiased(rng):
     X, totals = np.abs(rng.standard_cauchy((500, 1))), []
     with open_rows(MemoryStorage(X, np.empty((500, 0))), 1) as rows:
         for seed in rng.integers(2**63, size=400).tolist():
-            sample = sample_rows(rows, glance(rows).probe, np.eye(1), 1.0, 100, seed)
+            sample = sample_rows(
+                rows, take_overview(rows).probe, np.eye(1), 1.0, 100, seed
+            )
             values = sample.weight * np.sqrt(sample.block.X[:, 0])
             totals.append(np.bincount(sample.block.index // 100, values, 5))
     error = np.mean(totals, axis=0) - np.sqrt(X).reshape(5, 100).sum(axis=1)
@@ -26,9 +28,9 @@ def test_sample_weights_are_unbiased(rng):
 
 @pytest.mark.parametrize("loss", [1, 1.5, 2, ("quantile", 0.8)], ids=str)
 def test_a_sketch_that_loses_a_direction_is_repaired(loss, tall, monkeypatch):
-    embed = subspace.embed_tamely
+    embed = subspace.embed_truncated
     monkeypatch.setattr(
-        subspace, "embed_tamely", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1]
+        subspace, "embed_truncated", lambda *a, **k: embed(*a, **k) * [1, 1, 0, 1, 1]
     )
     model = make_model(loss).fit(tall[0] * [1, 1e-30, 1, 1], tall[1])
     assert model.rank_ == 5

@@ -32,7 +32,7 @@ def test_threads_change_no_solution(rng):
 def test_a_singular_block_is_noticed_wherever_it_is(empty):
     diagonal = np.where(np.arange(750) == empty, 0.0, 4.0)
     with closing(Crew(2)) as crew:
-        assert not factorise(np.diag(diagonal), crew, may_raise=False).is_exact
+        assert not factorise(np.diag(diagonal), crew, may_regularise=False).is_exact
         raised = factorise(np.diag(diagonal), crew)
     assert not raised.is_exact
     assert_allclose(raised.solve(diagonal), diagonal / 4)

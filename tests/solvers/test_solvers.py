@@ -30,10 +30,16 @@ def test_the_reduced_solver(p, kind, tall, rng):
     assert_allclose(problem.infeasibility(solution.dual), 0, atol=1e-8)
 
 
-@pytest.mark.parametrize(("pull", "median"), [(0, 2), (2, 3), (-4, 0), (5.5, None)])
-def test_a_pull_moves_the_median_until_the_problem_is_unbounded(pull, median):
+@pytest.mark.parametrize(
+    ("negative_gradient", "median"), [(0, 2), (2, 3), (-4, 0), (5.5, None)]
+)
+def test_a_linear_term_moves_the_median_until_the_problem_is_unbounded(
+    negative_gradient, median
+):
     ones = np.ones(5)
-    problem = Problem(Design(ones[:, None]), np.arange(5.0), ones, Loss(), np.r_[pull])
+    problem = Problem(
+        Design(ones[:, None]), np.arange(5.0), ones, Loss(), np.r_[negative_gradient]
+    )
     solution = solve_interior_point(problem, np.zeros(1), EXACT)
     assert solution is None if median is None else solution.coef == pytest.approx(median)
     solution = unique_optimum(problem, np.zeros(1))

@@ -141,29 +141,32 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         """
         stream, is_fitted = getattr(self, "_stream", None), hasattr(self, "coef_")
         plan = self._plan(stream["seed"] if stream else None)
-        held = Reservoir(**stream["reservoir"]) if stream else None
+        reservoir = Reservoir(**stream["reservoir"]) if stream else None
         with (
             progress(self, "partial_fit", X, y) as observer,
             arguments.unchanged_on_failure(self),
         ):
             inputs = self._read(X, y, sample_weight, reset=not is_fitted, embeds_y=True)
-            if held and held.y.shape[1] != inputs.storage.n_targets:
+            if reservoir and reservoir.y.shape[1] != inputs.storage.n_targets:
                 raise ValueError(
                     f"y has {inputs.storage.n_targets} targets, but earlier chunks had "
-                    f"{held.y.shape[1]}."
+                    f"{reservoir.y.shape[1]}."
                 )
-            if is_fitted and not held:
+            if is_fitted and not reservoir:
                 warnings.warn(
                     "fit keeps no rows, so partial_fit starts a new stream that ignores "
                     "them. To use every chunk, call partial_fit from the first one.",
                     stacklevel=3,
                 )
             with open_rows(inputs.storage, self.n_jobs, observer) as rows:
-                held = in_any_order(rows, partial(absorb, held, plan=plan))
-                model = fit_reservoir(held, rows, plan)
+                reservoir = in_any_order(rows, partial(absorb, reservoir, plan=plan))
+                model = fit_reservoir(reservoir, rows, plan)
             self._warn_of_gap(model, plan, observer.should_stop)
             self._store(model, inputs)
-            self._stream = {"seed": plan.sampling.seed, "reservoir": dict(vars(held))}
+            self._stream = {
+                "seed": plan.sampling.seed,
+                "reservoir": dict(vars(reservoir)),
+            }
         return self
 
     def predict(self, X: Any) -> Any:

@@ -68,11 +68,11 @@ def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
     others = {name: data for name, data in given if data is not None}
     history = History.of(X)
     pairings = {name: Pairing.of(X, history, data, name) for name, data in others.items()}
-    held = {
+    eager = {
         name: _checked(name, data) for name, data in others.items() if not is_dask(data)
     }
     graph: Graph = {}
-    lazy = {"X": X} | {name: data for name, data in others.items() if name not in held}
+    lazy = {"X": X} | {name: data for name, data in others.items() if name not in eager}
     partitions = _split_all(lazy, graph)
     layouts = {name: each.without_keys() for name, each in partitions.items()}
     loader = _Loader(layouts, pairings, constant, has_dense_storage(X), {})
@@ -84,8 +84,8 @@ def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
     assert lengths is not None
     if not sum(lengths):
         raise ValueError("X is empty: it has 0 samples, and at least 1 is required.")
-    require_same_length(sum(lengths), **{name: len(data) for name, data in held.items()})
-    partitions |= {name: upload(data, lengths, graph) for name, data in held.items()}
+    require_same_length(sum(lengths), **{name: len(data) for name, data in eager.items()})
+    partitions |= {name: upload(data, lengths, graph) for name, data in eager.items()}
     require_same_length(
         sum(lengths), **{n: sum(p.lengths or ()) for n, p in partitions.items()}
     )
@@ -96,16 +96,16 @@ def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
         0
         if y is None
         else 1
-        if np.ndim(held.get("y", y)) == 1
-        else held.get("y", y).shape[1]
+        if np.ndim(eager.get("y", y)) == 1
+        else eager.get("y", y).shape[1]
     )
     shape = (sum(lengths), dask_width(X))
     storage = DaskStorage(
         X, graph, sources, shape, n_targets, column_names(X), bool(history.shuffles)
     )
-    if looks is not None and (not held or len(lazy) == 1):
-        y = as_targets(held["y"]).reshape(shape[0], -1) if "y" in held else None
-        storage.remember(looks, y, as_weights(held.get("sample_weight"), shape[0]))
+    if looks is not None and (not eager or len(lazy) == 1):
+        y = as_targets(eager["y"]).reshape(shape[0], -1) if "y" in eager else None
+        storage.remember(looks, y, as_weights(eager.get("sample_weight"), shape[0]))
     return storage
 
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ..._kernels import kernels
 from ..._objective.loss import Loss
 from ..._proof.evaluation import NO_DUALS, Duals
-from ..._proof.left_out import column_pulls
+from ..._proof.left_out import column_correlations
 from ..._proof.proof import EXACT_GAP, Proof
 from ..._proof.rank import NullSpace
 from ..._proof.regression import Regression
@@ -21,12 +21,12 @@ from ..._rows.matrix import Array
 from ..._rows.passes import Pass, Search
 
 
-def pull_pass(loss: Loss, target: int, coef: Array) -> Pass[Array]:
+def correlation_pass(loss: Loss, target: int, coef: Array) -> Pass[Array]:
     """Return the pass that sums ``[1 X].T @ (weight * slope)``, and the squares."""
-    return Pass("measure columns", partial(_pulls, loss, target, coef), add)
+    return Pass("measure columns", partial(_correlations, loss, target, coef), add)
 
 
-def _pulls(loss: Loss, target: int, coef: Array, block: Block) -> Array:
+def _correlations(loss: Loss, target: int, coef: Array, block: Block) -> Array:
     response = block.response(target)
     offset, slopes = block.lift(coef / response.y_scale)
     job = (response, loss, offset, slopes, None, np.inf, None)
@@ -35,16 +35,18 @@ def _pulls(loss: Loss, target: int, coef: Array, block: Block) -> Array:
 
 def widened(inner: Regression, proof: Proof, columns: Array) -> Regression:
     """Return the coordinates of a fit to some sorted `columns`, among all the columns."""
-    rows, old = proof.data.rows, inner.basis
+    rows, old = proof.data.rows, inner.coordinates
     place = places(columns, rows.frame.intercept)
     arrays = np.ones(len(place)), place, np.arange(len(place) + 1)
     spread = sp.csc_array(arrays, (rows.width, len(place)))
-    basis = replace(old, kept=place[old.kept], mixed=spread @ old.mixed)
+    coordinates = replace(old, kept=place[old.kept], mixed=spread @ old.mixed)
     null = NullSpace(place[inner.null.dropped], sp.csc_array(spread @ inner.null.vectors))
     disjoint = inner.rows.frame.disjoint
     if disjoint is not None:
         disjoint = np.isin(np.arange(rows.storage.shape[1]), columns[disjoint])
-    return Regression(proof.statement, basis, null, spread @ inner.column_size, disjoint)
+    return Regression(
+        proof.statement, coordinates, null, spread @ inner.column_size, disjoint
+    )
 
 
 def places(columns: Array, has_intercept: bool) -> Array:
@@ -57,31 +59,36 @@ def certify_all_columns(
 ) -> Search[tuple[Array, Array]]:
     """Offer `task` the fit and duals of `inner`, whose coefficients are at `place`.
 
-    Return each column's pull and norm.
+    Return each column's correlation and norm.
     """
-    coef, left_out = np.zeros(task.regression.basis.width), task.regression.left_out
+    coef, left_out = np.zeros(task.regression.coordinates.width), task.regression.left_out
     coef[place] = inner.claim.incumbent.coef
     for duals, dual in _certificates(inner):
         task.dither = duals.dither
         evaluation = yield from finish(task, coef, replace(duals, max_violators=0), dual)
-        held = join(evaluation.sums.held)
-        pull, norms = column_pulls(evaluation.sums, held, dual[: len(held)], task.loss)
-        is_violated = left_out and left_out.cost(pull, norms, 0.0) > EXACT_GAP / 2
+        working_set = join(evaluation.sums.working_set)
+        correlation, norms = column_correlations(
+            evaluation.sums, working_set, dual[: len(working_set)], task.loss
+        )
+        is_violated = left_out and left_out.cost(correlation, norms, 0.0) > EXACT_GAP / 2
         if is_violated or task.claim.gap() <= EXACT_GAP:
             break
-    return pull, norms
+    return correlation, norms
 
 
 def _certificates(inner: Task) -> list[tuple[Duals, Array]]:
-    """Where every row was held, first try only those on the fit: wide rows are dear."""
+    """Of a whole working set, first try the rows on the fit: wide rows are dear."""
     if inner.certificate is None:
         return [(NO_DUALS, np.zeros(inner.regression.n_term_rows))]
     duals, dual = inner.certificate
-    residual = np.concatenate(inner.claim.incumbent.sums.held_residual)
+    residual = np.concatenate(inner.claim.incumbent.sums.working_set_residual)
     if duals.reference is not None or duals is not inner.claim.incumbent.duals:
         return [inner.certificate]
-    is_held = (np.abs(residual) < 1e-9) | (
+    in_working_set = (np.abs(residual) < 1e-9) | (
         dual[: len(residual)] != inner.loss.slope(residual)
     )
-    fewer = np.concatenate([dual[: len(residual)][is_held], dual[len(residual) :]])
-    return [(replace(duals, held=duals.held[is_held]), fewer), inner.certificate]
+    fewer = np.concatenate([dual[: len(residual)][in_working_set], dual[len(residual) :]])
+    return [
+        (replace(duals, working_set=duals.working_set[in_working_set]), fewer),
+        inner.certificate,
+    ]

@@ -1,7 +1,8 @@
 """The lasso on a working set of columns, with the certificate checked on all of them.
 
-Fit the working set exactly. A column outside it may stay at zero if its pull, which is
-its sum with the duals, is within its penalty. Add the worst of the others, and repeat.
+Fit the working set exactly. A column outside it may stay at zero if its correlation,
+which is its sum with the duals, is within its penalty. Add the worst of the others, and
+repeat.
 """
 
 from collections.abc import Callable
@@ -21,13 +22,14 @@ from ..._rows.overview import Overview
 from ..._rows.passes import fuse
 from ..._rows.rows import Observer
 from ..._rows.views import with_columns
-from .left_out import certify_all_columns, places, pull_pass, widened
+from .left_out import certify_all_columns, correlation_pass, places, widened
 
 # The working set may add this many times its columns at a time.
 _GROWTH = 2
-# A column that the last fit did not use stays if its pull is this share of its penalty.
+# A column that the last fit did not use stays if its correlation is this share of its
+# penalty.
 _STAYING = 0.75
-# A pull may be wrong by this share of its column's norm, through rounding.
+# A correlation may be wrong by this share of its column's norm, through rounding.
 _ROUNDING = 1e-9
 # A working set of this share of the columns is not worth its copy, or its second proof.
 _MOST_SHARE = 0.75
@@ -57,8 +59,8 @@ class Lasso:
         self._fit_columns = fit_columns
         self._data, self._width = data, data.rows.storage.shape[1]
         self._columns, self._subset = NO_ROWS, data
-        # For each column: the least alpha that balances its pull, and that pull's scale.
-        self.pull: Array | None = None
+        # For each column: its correlation in the units of alpha, and the scale of that.
+        self.correlation: Array | None = None
         self.norms = np.ones(self._width)
 
     def fit(self, proof: Proof, plan: Plan) -> Fit | GaveUp:
@@ -68,8 +70,8 @@ class Lasso:
         is_chosen = alpha == 0
         if plan.start is not None:
             is_chosen |= plan.start[:, first:].any(axis=0)
-        if self.pull is None:
-            self.measure_pulls(plan)
+        if self.correlation is None:
+            self.measure_correlations(plan)
         is_chosen = self._enlarged(is_chosen, alpha)
         if len(self._columns) <= 1.2 * is_chosen.sum() + LEAST_ADDED:  # saves a copy
             is_chosen[self._columns] = True
@@ -79,13 +81,15 @@ class Lasso:
                 self._columns, self._subset = np.arange(self._width), data
                 return GaveUp()
             fit = self._fit_subset(proof, np.flatnonzero(is_chosen), plan, n_rounds)
-            assert self.pull is not None
-            pull = self.pull + _ROUNDING * self.norms
-            is_violated = violating_columns(pull, alpha, is_chosen).any()
+            assert self.correlation is not None
+            correlation = self.correlation + _ROUNDING * self.norms
+            is_violated = violating_columns(correlation, alpha, is_chosen).any()
             if proof.is_settled or not is_violated or data.rows.observer.should_stop:
                 break
             coefs = proof.coefficients()
-            is_idle = ~coefs[:, first:].any(axis=0) & (self.pull < _STAYING * alpha)
+            is_idle = ~coefs[:, first:].any(axis=0) & (
+                self.correlation < _STAYING * alpha
+            )
             is_dropped = is_chosen & is_idle & ~was_dropped  # once only, so that it ends
             was_dropped |= is_dropped
             is_chosen = self._enlarged(is_chosen & ~is_dropped, alpha)
@@ -103,12 +107,12 @@ class Lasso:
                 is_chosen.mean() > 0.9 and (~is_chosen).sum() < limits.MAX_COLUMNS / 5
             )
         if n_rounds > 2 and len(self._data.rows) > 2 * self._width:
-            # With many rows, the columns that still pull hard will be used.
-            is_chosen = is_chosen | (self.pull > alpha)
+            # With many rows, the columns that still exceed it will be used.
+            is_chosen = is_chosen | (self.correlation > alpha)
         return bool(is_chosen.mean() > _MOST_SHARE or n_rounds == plan.max_passes)
 
-    def measure_pulls(self, plan: Plan) -> None:
-        """Estimate the pulls at the plan's start, or at a constant quantile."""
+    def measure_correlations(self, plan: Plan) -> None:
+        """Estimate the correlations at the plan's start, or at a constant quantile."""
         rows, probe = self._data.rows, self._data.probe
         jobs, starts = [], iter(() if plan.start is None else plan.start)
         for target in range(rows.storage.n_targets):
@@ -116,27 +120,27 @@ class Lasso:
                 constant = np.zeros(rows.width)
                 if plan.objective.fit_intercept:
                     constant[0] = np.quantile(probe.stored_y[:, target], loss.above / 2)
-                jobs.append(pull_pass(loss, target, next(starts, constant)))
-        pulls, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)[:, :, 1:]
-        require_finite(rows, pulls)
-        self._remember(pulls, np.sqrt(squares))
+                jobs.append(correlation_pass(loss, target, next(starts, constant)))
+        correlations, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)[:, :, 1:]
+        require_finite(rows, correlations)
+        self._remember(correlations, np.sqrt(squares))
 
-    def _remember(self, pulls: Array, norms: Array) -> None:
-        self.pull = np.abs(pulls).max(axis=0) / self._data.total_weight
+    def _remember(self, correlations: Array, norms: Array) -> None:
+        self.correlation = np.abs(correlations).max(axis=0) / self._data.total_weight
         self.norms = norms.max(axis=0) / self._data.total_weight
 
     def _enlarged(self, is_chosen: Array, alpha: Array) -> Array:
         """Add the columns that exceed their penalty most, in units of their own size."""
-        assert self.pull is not None
+        assert self.correlation is not None
         n_penalised = int(np.count_nonzero(is_chosen & (alpha > 0)))
         # The optimum has no more slopes than there are rows.
         room = max(len(self._data.rows) - n_penalised, n_penalised // 3)
-        pull, norms = (
-            self.pull + _ROUNDING * self.norms,
+        correlation, norms = (
+            self.correlation + _ROUNDING * self.norms,
             np.clip(self.norms, 1e-300, 1e300),
         )
         least, most = int(not is_chosen.any()), min(_GROWTH * n_penalised, room)
-        return grow_columns(is_chosen, pull, alpha, norms, least, most)
+        return grow_columns(is_chosen, correlation, alpha, norms, least, most)
 
     def _fit_subset(self, proof: Proof, columns: Array, plan: Plan, n_rounds: int) -> Fit:
         """Fit these columns, and return the same fit as one of all the columns."""

@@ -62,7 +62,7 @@ def _refine(task: Task, rows: WorkingSet, coef: Array, factor: Factor) -> Search
     for _ in range(_MAX_STEPS):
         evaluation = yield from evaluate_iterate(task, rows, coef)
         offer_relaxation(task, evaluation, rows, coef)
-        problem = task.problem(rows, evaluation.sums.pull)
+        problem = task.problem(rows, evaluation.sums.negative_gradient)
         step = factor.solve(problem.infeasibility(problem.residual(coef)))
         change = _change(task, evaluation, step)
         if task.claim.gap(evaluation) <= task.sufficient_gap:
@@ -80,4 +80,4 @@ def _change(task: Task, evaluation: Evaluation, step: Array) -> float:
     terms = size * np.abs(evaluation.coef) / scale
     residual = np.sqrt(2 * evaluation.sums.loss / regression.data.total_weight)
     nothing = _SETTLED * (terms + residual) + MACHINE_EPS * terms.sum() + 1e-300
-    return float(np.max(size * np.abs(regression.basis.expand(step)) / nothing))
+    return float(np.max(size * np.abs(regression.coordinates.expand(step)) / nothing))

@@ -53,7 +53,7 @@ class _Step:
     mean_loss: float
 
 
-def refine_smooth(
+def refine_power(
     task: Task, sample: Sample, rows: WorkingSet, start: Solution, size: int
 ) -> Search[None]:
     """Refine the sample's solution, with working sets of about `size` more rows."""
@@ -77,7 +77,9 @@ def refine_smooth(
             evaluation = yield from evaluate_iterate(task, state.rows, state.coef)
             if task.claim.gap() == 0:
                 return
-            model = LocalModel.at(task, state.rows, state.coef, evaluation.sums.pull)
+            model = LocalModel.at(
+                task, state.rows, state.coef, evaluation.sums.negative_gradient
+            )
         is_smooth = not (n_slow or state.n_unproved or task.loss.is_kinked)
         is_smooth &= not task.is_exact or last_decrease > _ROUGH_DECREASE
         step = _step(state, model, is_smooth)

@@ -17,7 +17,7 @@ from ..._refine.local_model import LocalModel
 from ..._refine.newton import Iterate, left_after_step, newton_steps
 from ..._refine.refinement import Refinement, begin, rough_accuracy
 from ..._refine.relaxation import COVERAGE, Guess
-from ..._refine.relaxation_loop import Verifier
+from ..._refine.relaxation_loop import RelaxationLoop
 from ..._refine.screening import has_thin_tail
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
@@ -121,24 +121,22 @@ def _screen_and_solve(
 ) -> Search[Array | None]:
     """Return the last relaxation's solution, or None if the passes ran out."""
     task, rows, size = state.task, state.rows, policy.size
-    verifier = Verifier(task, policy.is_uniform)
+    loop = RelaxationLoop(task, policy.is_uniform)
     state.size = min(size, max(policy.coverage * n_misplaced, policy.least_size))
     is_first, width = True, rows.design.width
     while task.passes_left > 1:
         model, bandwidth = yield from state.screen(is_first)
         coef = model.coef + state.curvature.factor.solve(model.negative_gradient)
-        if (yield from _finish(verifier, state, model, bandwidth, coef, None)):
-            return verifier.coef
+        if (yield from _finish(loop, state, model, bandwidth, coef, None)):
+            return loop.coef
         rows_per_column = len(model.rows) / width * task.loss.least_side
         solution = state.step(
             model, rough_accuracy(1, rows_per_column) if is_first else EXACT
         )
         if (
-            yield from _finish(
-                verifier, state, model, bandwidth, solution.coef, 2.0 * width
-            )
+            yield from _finish(loop, state, model, bandwidth, solution.coef, 2.0 * width)
         ):
-            return verifier.coef
+            return loop.coef
         state.measure(model, solution.is_on_fit)
         state.size = max(state.size, size)
         if not is_first:
@@ -154,7 +152,7 @@ def _are_few(model: LocalModel, n_rows: float) -> bool:
 
 
 def _finish(
-    verifier: Verifier,
+    loop: RelaxationLoop,
     state: Refinement,
     model: LocalModel,
     bandwidth: Array,
@@ -173,7 +171,7 @@ def _finish(
         n_misplaced = left_after_step(inside + outside, len(coef))
     dual = model.sampled.loss.slope(residual)
     distance = np.abs(residual) / bandwidth
-    if not verifier.is_uniform:
+    if not loop.is_uniform:
         distance[model.rows.is_certain], dual = 0.0, model.slope
     guess = Guess(coef, distance, dual, n_misplaced + outside)
-    return (yield from verifier.conclude(model, guess, bandwidth, state.rows))
+    return (yield from loop.conclude(model, guess, bandwidth, state.rows))

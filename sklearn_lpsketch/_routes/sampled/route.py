@@ -19,10 +19,10 @@ from ..._rows.rows import own_threads_only
 from ..._sketch import sizes
 from ..._sketch.algorithms import condition_and_sample
 from ..._sketch.fixed_effects import sparse_subspace, with_disjoint_columns
-from ..._sketch.sampling import Sample
-from ..._sketch.subspace import Subspace, gather_whole, sketch_subspace, subspace_of
+from ..._sketch.sampling import Sample, gather_whole
+from ..._sketch.subspace import Subspace, sketch_subspace, subspace_of
 from .least_squares import solve_normal_equations
-from .power import refine_smooth
+from .power import refine_power
 from .quantile_grid import QuantileSearch
 from .sample_size import starting_size, working_set_sizes
 from .thin_sketch import sample_from_thin_sketch
@@ -71,7 +71,7 @@ def _from_sample(
 ) -> Fit:
     with _fixed_effects(proof, plan, size) as (data, norms):
         how, penalised, drawn = (
-            replace(plan.sampling, is_tamed=True),
+            replace(plan.sampling, is_truncated=True),
             plan.penalised(proof),
             None,
         )
@@ -121,7 +121,7 @@ def _refine_powers(
 ) -> None:
     least, most = working_set_sizes(rows.design.width, size)
     searches = [
-        refine_smooth(task, sample, rows, start, most if task.is_exact else size + least)
+        refine_power(task, sample, rows, start, most if task.is_exact else size + least)
         for task, start in zip(tasks, solve_roughly(tasks, rows, plan), strict=True)
     ]
     rows.regression.rows.run_together(searches)

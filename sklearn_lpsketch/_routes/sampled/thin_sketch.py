@@ -6,7 +6,7 @@ from ..._rows.matrix import stack_rows, to_dense
 from ..._rows.overview import Overview
 from ..._sketch import sizes
 from ..._sketch.algorithms import condition_and_sample
-from ..._sketch.basis import find_plain_basis
+from ..._sketch.coordinates import find_plain_coordinates
 from ..._sketch.embedding import THINNING, embed_thinly
 from ..._sketch.sampling import InfiniteNormError, Sample
 from ..._sketch.settings import Penalised, Sampling
@@ -30,18 +30,19 @@ def sample_from_thin_sketch(
     if np.count_nonzero(to_dense(probe.X), axis=0).min() < _LEAST_FILL * len(probe):
         return None
     sketch = embed_thinly(rows, how.p, n_buckets, how.seed_for("embedding"))
-    if not np.isfinite(sketch).all() or not find_plain_basis(sketch):
+    if not np.isfinite(sketch).all() or not find_plain_coordinates(sketch):
         return None
     subspace = find_subspace(data, lambda _: sketch, how.p, penalised)
-    working = data.reframe(basis=subspace.basis)
+    working = data.reframe(coordinates=subspace.coordinates)
     try:
         sample = condition_and_sample(working, subspace, size, how)
     except InfiniteNormError:  # the full embedding names the cause
         return None
-    # Huge rows that the sketch did not see are in the sample, and may need a new basis.
+    # Huge rows that the sketch did not see are in the sample, and may need new
+    # coordinates.
     heavy = sample.block.take(np.flatnonzero(sample.inverse_probability == 1))
     if len(heavy):
         sketch = stack_rows([subspace.sketch, heavy.matrix()])
-        if not find_plain_basis(sketch):
+        if not find_plain_coordinates(sketch):
             return None
     return subspace, sample

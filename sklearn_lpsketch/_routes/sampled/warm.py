@@ -9,7 +9,7 @@ from ..._refine.first_solve import warm_starts
 from ..._refine.plan import Plan
 from ..._refine.refinement import DITHER
 from ..._refine.relaxation import COVERAGE, Guess
-from ..._refine.relaxation_loop import Verifier
+from ..._refine.relaxation_loop import RelaxationLoop
 from ..._refine.screening import collect_near
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
@@ -21,8 +21,9 @@ from ..._solvers.problem import weighted_quantile
 # A fit that is one standard error off misplaces about 0.4 * sqrt(rows * columns) rows. A
 # warm start is taken to be well within that.
 _MISPLACED = 0.06
-# The least rows for each column that are solved on, and how many times those are held.
-_LEAST_PER_COLUMN, _HELD = 2.4, 4.0
+# The least rows for each column that are solved on, and how many times those are
+# collected.
+_LEAST_PER_COLUMN, _COLLECTED = 2.4, 4.0
 # A warm start solves on the rows near it if all are this many times as many, and not few.
 _WORTH_NARROWING, _FEW_ROWS = 1.6, 2_000
 
@@ -45,15 +46,15 @@ def refine_from(
         shape = Bandwidth(sample.projection).simplified(rows)
     own = slice(len(rows.block))
     ratios = (np.abs(task.problem(rows).residual(coef)) / (shape.of(rows) + 1e-300))[own]
-    share = min(_HELD * count / n_rows, 0.999)
+    share = min(_COLLECTED * count / n_rows, 0.999)
     window = shape.times(weighted_quantile(ratios, rows.inverse_probability[own], share))
     model = yield from collect_near(
-        task, sample.block, coef, window, int(3 * _HELD * count)
+        task, sample.block, coef, window, int(3 * _COLLECTED * count)
     )
     widths = shape.of(model.rows) + 1e-300
     guess = Guess(coef, np.abs(model.residual) / widths, model.slope, count / COVERAGE)
-    verifier = Verifier(task, shape.projection is None, _LEAST_PER_COLUMN)
-    is_over = yield from verifier.conclude(model, guess, widths, None)
+    loop = RelaxationLoop(task, shape.projection is None, _LEAST_PER_COLUMN)
+    is_over = yield from loop.conclude(model, guess, widths, None)
     return is_over and task.claim.gap() <= task.claim.eps
 
 

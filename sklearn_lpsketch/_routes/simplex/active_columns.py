@@ -25,30 +25,30 @@ _COPIED_SHARE, _COPIED_ENTRIES = 0.4, 20_000_000
 _FEW_ENTRIES = 500_000
 
 
-class HeldColumns:
-    """The working matrix of a block with no basis. Column 0 may be the intercept's."""
+class ActiveColumns:
+    """The working matrix of a block as stored. Column 0 may be the intercept's."""
 
     def __init__(self, block: Block) -> None:
         self._whole, self._first = block, int(block.frame.intercept)
         self.width = self._first + block.stored_X.shape[1]
-        self._block, self._held = block, np.arange(self.width)
+        self._block, self._active = block, np.arange(self.width)
         self._is_final = len(block) * self.width < _FEW_ENTRIES
-        self._is_held = np.full(self.width, self._is_final)
+        self._is_active = np.full(self.width, self._is_final)
         self._lengths: Array | None = None
         self._last_read = NO_ROWS  # columns that are likely to be used next
 
-    def _hold(self, columns: Array) -> None:
-        if self._is_final or self._is_held[columns].all():
+    def _activate(self, columns: Array) -> None:
+        if self._is_final or self._is_active[columns].all():
             return
-        self._is_held[columns] = self._is_held[self._last_read] = True
-        self._is_held[: self._first] = True
-        held, self._lengths = self._is_held.nonzero()[0], None
-        n_entries = len(held) * len(self._whole)
+        self._is_active[columns] = self._is_active[self._last_read] = True
+        self._is_active[: self._first] = True
+        active, self._lengths = self._is_active.nonzero()[0], None
+        n_entries = len(active) * len(self._whole)
         self._is_final = (
-            len(held) > _COPIED_SHARE * self.width or n_entries > _COPIED_ENTRIES
+            len(active) > _COPIED_SHARE * self.width or n_entries > _COPIED_ENTRIES
         )
-        self._held = np.arange(self.width) if self._is_final else held
-        self._block = self._with_columns(self._whole, self._held)
+        self._active = np.arange(self.width) if self._is_final else active
+        self._block = self._with_columns(self._whole, self._active)
 
     def _with_columns(self, block: Block, columns: Array) -> Block:
         """The columns must include the intercept's, if there is one."""
@@ -61,8 +61,8 @@ class HeldColumns:
         """Return ``A @ coef``."""
         if not coef[self._first :].any():
             return np.full(len(self._whole), coef[0])
-        self._hold(coef.nonzero()[0])
-        return self._block.dot(coef[self._held])
+        self._activate(coef.nonzero()[0])
+        return self._block.dot(coef[self._active])
 
     def matrix(self, rows: Array, columns: Array) -> Array:
         """Return a dense copy of some sorted rows and columns."""
@@ -76,17 +76,17 @@ class HeldColumns:
         return matrix
 
     def row_lengths(self) -> Array:
-        """Return each row's length among the held columns, once they have equal norms.
+        """Return each row's length among the active columns, once they have equal norms.
 
         A fit moves further at long rows, and at those that have a rare category.
         """
-        if not (self._is_final or self._is_held.any()):
+        if not (self._is_final or self._is_active.any()):
             return np.ones(len(self._whole))
         if self._lengths is None:
             X = self._block.stored_X
             ranges = [
                 (part.start, part.stop)
-                for part in chunks(len(self._block), len(self._held), least=4096)
+                for part in chunks(len(self._block), len(self._active), least=4096)
             ]
 
             def squares() -> Iterator[Matrix]:

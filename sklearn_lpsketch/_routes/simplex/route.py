@@ -21,13 +21,13 @@ from ..._refine.refinement import DITHER
 from ..._refine.task import make_tasks
 from ..._rows import random
 from ..._rows.block import Block
-from ..._rows.frame import Basis
+from ..._rows.frame import Coordinates
 from ..._rows.matrix import Array
 from ..._rows.memory import MemoryStorage
 from ..._rows.overview import Overview
 from ..._rows.rows import own_threads_only
-from .search import Optimum, Pivoting
-from .vertex_proof import prove_optimum
+from .search import SimplexSearch, WholeVertex
+from .vertex_proof import prove_vertex
 
 # Rows that are not in memory are fetched if they have at most so many entries.
 SMALL_ENTRIES = 150_000
@@ -35,26 +35,26 @@ SMALL_ENTRIES = 150_000
 _SHARED_PROOFS = 8
 
 # A proof, and the optimum for each of its claims.
-_Step = tuple[Proof, list[Optimum]]
+_Step = tuple[Proof, list[WholeVertex]]
 
 
-def fit_by_pivots(proof: Proof, plan: Plan) -> Fit | GaveUp:
+def fit_by_simplex(proof: Proof, plan: Plan) -> Fit | GaveUp:
     """Give up unless the fit is the only optimum."""
     if (block := _all_rows(proof.data)) is None:
         return GaveUp()
-    strength, optima = _strength(proof), []
+    strength, vertices = _strength(proof), []
     with own_threads_only(proof.data.rows, 0):
         for number, search in enumerate(_searches(block, plan, 0.0)):
             guess = None if plan.start is None else _working(block, plan, number)
-            optimum = search.solve(strength, guess)
-            if optimum is None or not optimum.corner.is_unique:
+            vertex = search.solve(strength, guess)
+            if vertex is None or not vertex.is_unique:
                 return GaveUp()
-            optima.append(optimum)
-        (fit,) = _proved(block, plan, [(proof, optima)], 0.0)
+            vertices.append(vertex)
+        (fit,) = _proved(block, plan, [(proof, vertices)], 0.0)
     return fit if proof.is_settled else GaveUp()
 
 
-def path_by_pivots(
+def path_by_simplex(
     proofs: Iterator[Proof], plan: Plan
 ) -> Iterator[tuple[Proof, Fit | None]]:
     """Yield each proof of a path with its fit, or None where another route is needed."""
@@ -66,40 +66,44 @@ def path_by_pivots(
     steps: list[_Step] = []
     while waiting and block is not None:
         with np.errstate(all="ignore"), own_threads_only(data.rows, 0):
-            optima = _solve_next(searches, waiting[0], before)
-            if optima is not None:
-                steps.append((waiting.pop(), optima))
+            vertices = _solve_next(searches, waiting[0], before)
+            if vertices is not None:
+                steps.append((waiting.pop(), vertices))
                 waiting += islice(proofs, 1)
-            if optima is not None and waiting and not _is_due(steps, len(block)):
+            if vertices is not None and waiting and not _is_due(steps, len(block)):
                 continue
             fits = _proved(block, plan, steps, DITHER) if steps else []
         for (proof, _), fit in zip(steps, fits, strict=True):
             yield proof, replace(fit, sample=data.probe) if proof.is_settled else None
-        if optima is None or not any(proof.is_settled for proof, _ in steps):
+        if vertices is None or not any(proof.is_settled for proof, _ in steps):
             break
         steps = []
     yield from ((proof, None) for proof in chain(waiting, proofs))
 
 
 def _solve_next(
-    searches: Sequence[Pivoting], proof: Proof, before: list[tuple[float, Array]]
-) -> list[Optimum] | None:
+    searches: Sequence[SimplexSearch], proof: Proof, before: list[tuple[float, Array]]
+) -> list[WholeVertex] | None:
     """Return the next penalty's optima, and note them in `before`."""
-    alpha, strength, optima = float(proof.statement.objective.alpha), _strength(proof), []
+    alpha, strength, vertices = (
+        float(proof.statement.objective.alpha),
+        _strength(proof),
+        [],
+    )
     guesses = predicted(before, alpha)
     for number, search in enumerate(searches):
-        optimum = search.solve(strength, None if guesses is None else guesses[number])
-        if optimum is None:
+        vertex = search.solve(strength, None if guesses is None else guesses[number])
+        if vertex is None:
             return None
-        optima.append(optimum)
-    before[:] = [*before[-1:], (alpha, np.array([each.coef for each in optima]))]
-    return optima
+        vertices.append(vertex)
+    before[:] = [*before[-1:], (alpha, np.array([each.coef for each in vertices]))]
+    return vertices
 
 
 def _is_due(steps: Sequence[_Step], n_rows: int) -> bool:
-    optima = steps[-1][1]
-    n_used = max(len(optimum.basis.columns) for optimum in optima)
-    return len(steps) * len(optima) >= _SHARED_PROOFS or n_used**2 > 4 * n_rows
+    vertices = steps[-1][1]
+    n_used = max(len(vertex.basis.columns) for vertex in vertices)
+    return len(steps) * len(vertices) >= _SHARED_PROOFS or n_used**2 > 4 * n_rows
 
 
 def _all_rows(data: Overview) -> Block | None:
@@ -122,13 +126,13 @@ def _working(block: Block, plan: Plan, number: int) -> Array:
     return coef
 
 
-def _searches(block: Block, plan: Plan, dither: float) -> Iterator[Pivoting]:
+def _searches(block: Block, plan: Plan, dither: float) -> Iterator[SimplexSearch]:
     for y in block.y.T:
         if dither:
             seed = random.child_seed(plan.sampling.seed_for("refinement"), "dither")
             y = y + dither * (2 * kernels.row_uniform(seed, block.index) - 1)
         for loss in plan.losses:
-            yield Pivoting(block, y, loss)
+            yield SimplexSearch(block, y, loss)
 
 
 def _strength(proof: Proof) -> Array:
@@ -139,21 +143,23 @@ def _strength(proof: Proof) -> Array:
 
 
 def _proved(block: Block, plan: Plan, steps: Sequence[_Step], dither: float) -> list[Fit]:
-    """Prove some steps in one pass. They share a basis: the columns that any one uses."""
+    """Prove some steps in one pass. Their coordinates are the columns that any uses."""
     is_kept, size = _strength(steps[-1][0]) == 0, steps[-1][1][-1].size.copy()
-    for _, optima in steps:
-        for optimum in optima:
-            used = optimum.basis.columns
-            is_kept[used], size[used] = True, optimum.size[used]
+    for _, vertices in steps:
+        for vertex in vertices:
+            used = vertex.basis.columns
+            is_kept[used], size[used] = True, vertex.size[used]
     kept, width = is_kept.nonzero()[0], len(is_kept)
-    basis = Basis(kept, np.ones(len(kept)), np.zeros((width, 0)), np.zeros(0))
+    coordinates = Coordinates(kept, np.ones(len(kept)), np.zeros((width, 0)), np.zeros(0))
     fits, searches = [], []
-    for proof, optima in steps:
-        regression = Regression(proof.statement, basis, NullSpace.empty(width), size)
+    for proof, vertices in steps:
+        regression = Regression(
+            proof.statement, coordinates, NullSpace.empty(width), size
+        )
         tasks = make_tasks(proof, regression, plan)
-        for task, optimum in zip(tasks, optima, strict=True):
+        for task, vertex in zip(tasks, vertices, strict=True):
             task.dither = dither
-            searches.append(prove_optimum(task, block, optimum))
+            searches.append(prove_vertex(task, block, vertex))
         fits.append(
             Fit(tasks, None if proof.statement.term else width, block, len(block))
         )

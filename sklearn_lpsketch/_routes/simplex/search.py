@@ -19,8 +19,8 @@ from ..._refine.growth import (
 )
 from ..._rows.block import Block
 from ..._rows.matrix import NO_ROWS, Array
-from ..._solvers.simplex import NO_BASIS, Basis, Corner, LinearProgram, solve_by_pivots
-from .active_columns import HeldColumns
+from ..._solvers.simplex import NO_BASIS, Basis, LinearProgram, Vertex, solve_simplex
+from .active_columns import ActiveColumns
 
 _MAX_ROUNDS = 30
 # The most entries of a linear program. Three arrays of that size are alive at once.
@@ -43,31 +43,29 @@ _SQUARABLE = 1e90
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """A vertex of the whole problem. Duals and pulls include the rows' weights."""
+class WholeVertex(Vertex):
+    """A vertex of the whole problem, whose duals include the rows' weights.
 
-    basis: Basis
-    coef: Array
-    residual: Array
-    dual: Array
-    pull: Array  # A.T @ dual
-    corner: Corner  # of the last linear program, with columns divided by their sizes
+    Its factors are of columns that were divided by their `size`.
+    """
+
+    correlation: Array  # of each column with the duals: A.T @ dual
     size: Array  # roughly each column's mean absolute entry, or 1 if it was never used
 
 
-class Pivoting:
+class SimplexSearch:
     """Fits one penalty after another, each from the last one's vertex."""
 
     def __init__(self, block: Block, y: Array, loss: Loss) -> None:
-        """`block` has every row, in a frame with no basis."""
+        """`block` has every row, in a frame with no change of variables."""
         self._block, self._y, self._weight = block, y, block.weight
         self._lower, self._upper = -loss.below * self._weight, loss.above * self._weight
-        self._columns = HeldColumns(block)
+        self._columns = ActiveColumns(block)
         self._basis, self._count = NO_BASIS, 0.0
-        self._dual, self._pull = np.zeros(len(y)), np.zeros(self._columns.width)
+        self._dual, self._correlation = np.zeros(len(y)), np.zeros(self._columns.width)
         self._size = np.ones(self._columns.width)
 
-    def solve(self, strength: Array, guess: Array | None) -> Optimum | None:
+    def solve(self, strength: Array, guess: Array | None) -> WholeVertex | None:
         """Return the optimum with these penalties, or None if it was not found."""
         residual, columns = self._y, NO_ROWS
         if guess is not None:
@@ -83,7 +81,7 @@ class Pivoting:
         count = max(self._count, self._least_count())
         return grow_rows(self._round, self._distances, len(residual), count, _MAX_ROUNDS)
 
-    def _round(self, rows: Array) -> Round[Optimum] | None:
+    def _round(self, rows: Array) -> Round[WholeVertex] | None:
         strength, residual, columns = self._strength, self._residual, self._offered
         if len(rows) * len(columns) > _MAX_ENTRIES:
             return Round(None)
@@ -103,7 +101,7 @@ class Pivoting:
             if is_first or len(wrong):
                 self._count = count
         self._basis, self._residual = found.basis, found.residual
-        is_violated = violating_columns(found.pull, strength, self._is_offered)
+        is_violated = violating_columns(found.correlation, strength, self._is_offered)
         if not (len(wrong) or is_violated.any()):
             return Round(found)
         if self._is_nearly_unpenalised(int(np.count_nonzero(is_violated))):
@@ -128,7 +126,7 @@ class Pivoting:
         is_early = 2 * LEAST_ADDED < n_used < n_violated
         return is_large and is_early and n_used + n_violated > _MOST_COLUMNS * width
 
-    def _n_needed(self, residual: Array, distance: Array, found: Optimum) -> int:
+    def _n_needed(self, residual: Array, distance: Array, found: WholeVertex) -> int:
         """Return how many of the rows nearest to a guess include all that crossed."""
         if len(residual) < WORTH_NARROWING * _LEAST_ROWS:
             return 0
@@ -142,24 +140,26 @@ class Pivoting:
         )
 
     def _set_duals(self, dual: Array) -> None:
-        """Update the pulls from the rows whose duals have changed."""
+        """Update the correlations from the rows whose duals have changed."""
         changed = (dual != self._dual).nonzero()[0]
         if 4 * len(changed) > len(dual):
-            self._pull = self._block.transposed_dot(dual)
+            self._correlation = self._block.transposed_dot(dual)
         elif len(changed):
             change = dual[changed] - self._dual[changed]
-            self._pull = self._pull + self._block.take(changed).transposed_dot(change)
+            self._correlation = self._correlation + self._block.take(
+                changed
+            ).transposed_dot(change)
         self._dual = dual
 
     def _offer(self, wanted: Array) -> None:
-        """Choose the columns in use, those `wanted`, and those that pull hardest."""
+        """Choose the columns in use, those `wanted`, and the most correlated."""
         strength, is_offered = self._strength, self._strength == 0
         if not is_offered.all():
             is_offered[self._basis.columns] = is_offered[wanted] = True
             n_used = int(np.count_nonzero(is_offered))
             least = 1 + int(_SPARE_SHARE * n_used)
             is_offered = grow_columns(
-                is_offered, self._pull, strength, strength, least, n_used
+                is_offered, self._correlation, strength, strength, least, n_used
             )
         self._is_offered, self._offered = is_offered, is_offered.nonzero()[0]
 
@@ -168,9 +168,9 @@ class Pivoting:
     ) -> LinearProgram | None:
         """Return the problem on these rows. The others keep their `dual`, if any."""
         matrix = self._columns.matrix(rows, columns)
-        pull = np.zeros(len(columns))
+        correlation = np.zeros(len(columns))
         if dual is not None:
-            pull = self._pull[columns] - dual[rows] @ matrix
+            correlation = self._correlation[columns] - dual[rows] @ matrix
         size = np.ones(len(rows)) @ np.abs(matrix) / len(rows)
         size[size == 0] = 1.0
         if not (size.min() > 1 / _SQUARABLE and size.max() < _SQUARABLE):
@@ -179,17 +179,17 @@ class Pivoting:
         matrix /= size
         slopes = self._lower[rows], self._upper[rows]
         return LinearProgram(
-            matrix, self._y[rows], *slopes, strength[columns] / size, pull / size
+            matrix, self._y[rows], *slopes, strength[columns] / size, correlation / size
         )
 
-    def _expanded(self, corner: Corner, columns: Array) -> Array:
+    def _expanded(self, vertex: Vertex, columns: Array) -> Array:
         coef = np.zeros(len(self._size))
-        coef[columns] = corner.coef / self._size[columns]
+        coef[columns] = vertex.coef / self._size[columns]
         return coef
 
     def _solve_on(
         self, rows: Array, columns: Array, strength: Array, residual: Array
-    ) -> Optimum | None:
+    ) -> WholeVertex | None:
         """Solve on a working set. The other rows have their slopes at `residual`."""
         is_whole = len(rows) == len(residual)
         if not is_whole:
@@ -197,26 +197,35 @@ class Pivoting:
         program = self._program(rows, columns, strength, None if is_whole else self._dual)
         basis = self._basis
         start = Basis(rows.searchsorted(basis.rows), columns.searchsorted(basis.columns))
-        corner = None if program is None else solve_by_pivots(program, start)
-        if corner is None:
+        vertex = None if program is None else solve_simplex(program, start)
+        if vertex is None:
             return None
         coef, dual, residual = (
-            self._expanded(corner, columns),
-            corner.dual,
-            corner.residual,
+            self._expanded(vertex, columns),
+            vertex.dual,
+            vertex.residual,
         )
         if not is_whole:
             dual, residual = self._dual.copy(), self._y - self._columns.dot(coef)
-            dual[rows] = corner.dual
-        pull = np.zeros(len(coef))
+            dual[rows] = vertex.dual
+        correlation = np.zeros(len(coef))
         if strength.any():
             self._set_duals(dual)
-            pull = self._pull
-        basis = Basis(rows[corner.basis.rows], columns[corner.basis.columns])
-        return Optimum(basis, coef, residual, dual, pull, corner, self._size.copy())
+            correlation = self._correlation
+        basis = Basis(rows[vertex.basis.rows], columns[vertex.basis.columns])
+        return WholeVertex(
+            basis,
+            coef,
+            residual,
+            dual,
+            vertex.slack,
+            vertex.factors,
+            correlation,
+            self._size.copy(),
+        )
 
 
-def _on_wrong_side(found: Optimum) -> Array:
+def _on_wrong_side(found: WholeVertex) -> Array:
     wrong = (found.residual * found.dual < 0).nonzero()[0]
     wrong = wrong[np.abs(found.residual[wrong]) > _ZERO]
     return np.setdiff1d(wrong, found.basis.rows, assume_unique=True)

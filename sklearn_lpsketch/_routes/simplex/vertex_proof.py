@@ -9,44 +9,44 @@ from ..._refine.task import Task
 from ..._rows.block import Block
 from ..._rows.matrix import Array
 from ..._rows.passes import Search
-from .search import Optimum
+from .search import WholeVertex
 
 # A row this near to the fit may be tied, so that its dual need not be its slope. With
 # more than this many of them, the pass works out their duals from the dither. Then only
-# those within the second distance are held.
+# those within the second distance are in the working set.
 _TIED, _FEW_TIED, _ZERO = 1e-6, 200, 1e-13
 
 
-def prove_optimum(task: Task, block: Block, optimum: Optimum) -> Search[None]:
+def prove_vertex(task: Task, block: Block, vertex: WholeVertex) -> Search[None]:
     """Evaluate and certify it. `block` has every row."""
-    distance, reference = np.abs(optimum.residual), None
-    distance[optimum.basis.rows] = 0.0
-    held = (distance < _TIED).nonzero()[0]
-    if task.dither and len(held) > len(optimum.basis.rows) + _FEW_TIED:
-        held, reference = (
-            held[distance[held] < _ZERO],
-            optimum.coef[task.regression.basis.kept],
+    distance, reference = np.abs(vertex.residual), None
+    distance[vertex.basis.rows] = 0.0
+    working_set = (distance < _TIED).nonzero()[0]
+    if task.dither and len(working_set) > len(vertex.basis.rows) + _FEW_TIED:
+        working_set, reference = (
+            working_set[distance[working_set] < _ZERO],
+            vertex.coef[task.regression.coordinates.kept],
         )
-    dual = optimum.dual[held]
+    dual = vertex.dual[working_set]
     if block.stored_weight is not None:
-        dual = np.nan_to_num(dual / block.weight[held])
-    if term_rows := task.regression.term_rows:  # each balances its column's pull
+        dual = np.nan_to_num(dual / block.weight[working_set])
+    if term_rows := task.regression.term_rows:  # each balances its column's correlation
         columns = term_rows.term.single_entries()[1]
-        balance = -optimum.pull[columns] / (term_rows.scale * term_rows.weight)
+        balance = -vertex.correlation[columns] / (term_rows.scale * term_rows.weight)
         dual = np.concatenate([dual, balance])
-    duals = Duals(held + block.start, reference)
-    yield from finish(task, _candidate(task, block, optimum), duals, dual)
+    duals = Duals(working_set + block.start, reference)
+    yield from finish(task, _candidate(task, block, vertex), duals, dual)
 
 
-def _candidate(task: Task, block: Block, optimum: Optimum) -> Array:
+def _candidate(task: Task, block: Block, vertex: WholeVertex) -> Array:
     """Return the caller's coefficients, which fit the basis's rows to the last digit."""
     centre, scale = block.frame.y_units(task.target)
-    columns, coef = optimum.basis.columns, optimum.coef.copy()
+    columns, coef = vertex.basis.columns, vertex.coef.copy()
     coef[0] += centre / scale
 
     def correct(_: Array, residual: Array) -> Array:
         step = np.zeros(len(coef))
-        step[columns] = optimum.corner.through(residual) / optimum.size[columns]
+        step[columns] = vertex.through(residual) / vertex.size[columns]
         return step
 
-    return scale * polish(task, block.take(optimum.basis.rows), coef, correct)
+    return scale * polish(task, block.take(vertex.basis.rows), coef, correct)

@@ -115,11 +115,11 @@ def sketch_and_solve(proof: Proof, plan: Plan) -> Fit:
     with own_threads_only(data.rows, data.rows.dense_width):
         subspace, targets = embed_with_targets(data, size, seed, penalised, dense)
         fit = fit_within(proof, subspace, plan, solve_sketch)
-    freedom = max(size - subspace.basis.rank, 1)
+    freedom = max(size - subspace.coordinates.rank, 1)
     chance = size / freedom * (1 + _DEVIATIONS / freedom**0.5)
     ratios = [
         claim.loss.norm(claim.incumbent.objective) / (chance * np.float64(least[number]))
         for number, claim in enumerate(proof.claims)
-        if number in least and claim.gap() and size > 2 * subspace.basis.rank
+        if number in least and claim.gap() and size > 2 * subspace.coordinates.rank
     ]
     return replace(fit, sample_gap=max(ratios, default=1.0) - 1)

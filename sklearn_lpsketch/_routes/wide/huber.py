@@ -48,7 +48,7 @@ class Preconditioner:
 
 
 class _Sums(NamedTuple):
-    pull: Array  # of the smoothed loss
+    negative_gradient: Array  # of the smoothed loss
     n_near: int
     near_weight: float
 
@@ -59,8 +59,10 @@ class _SmoothedSums(ScreeningVisit[_Sums]):
         return *job, rule._replace(is_smoothed=True)
 
     def finish(self, block: Block, job: tuple[Any, ...], found: tuple[Any, ...]) -> _Sums:
-        _, pull, rows, _ = found
-        return _Sums(block.lower(pull), len(rows), float(block.weight[rows].sum()))
+        _, negative_gradient, rows, _ = found
+        return _Sums(
+            block.lower(negative_gradient), len(rows), float(block.weight[rows].sum())
+        )
 
 
 @dataclass
@@ -87,14 +89,16 @@ class Descent:
             _ROWS_PER_COLUMN * len(self.coef), _LEAST_SHARE * n_rows * loss.least_side
         )
 
-    def standard_errors(self, pull: Array) -> float:
+    def standard_errors(self, negative_gradient: Array) -> float:
         """Return a typical coefficient's distance from where this gradient is zero."""
-        squared = abs(pull @ self.preconditioner.factor.solve(pull)) / len(pull)
+        squared = abs(
+            negative_gradient @ self.preconditioner.factor.solve(negative_gradient)
+        ) / len(negative_gradient)
         return float(squared / self._variance) ** 0.5
 
-    def largest_standard_errors(self, pull: Array) -> float:
+    def largest_standard_errors(self, negative_gradient: Array) -> float:
         """Return the same for the coefficient that is furthest."""
-        step = self.preconditioner.factor.solve(pull)
+        step = self.preconditioner.factor.solve(negative_gradient)
         variances = self._variance * self.preconditioner.inverse_diagonal
         return float(np.max(np.abs(step) / np.sqrt(variances)))
 
@@ -113,20 +117,20 @@ class Descent:
                 task, self.coef, Bandwidth(None, self.bandwidth), 0.0, NO_ROWS
             )
             sums = yield from task.run(Pass("gradient step", visit, add_fields))
-            if not np.isfinite(sums.pull).all():
+            if not np.isfinite(sums.negative_gradient).all():
                 return False
             if self.steps is None:  # the Hessian is the near rows' Gram matrix over h
                 share = max(sums.near_weight / task.regression.data.total_weight, 0.01)
                 self.steps = QuasiNewton(
                     self.preconditioner.factor, self.bandwidth / share
                 )
-            distance = self.standard_errors(sums.pull)
+            distance = self.standard_errors(sums.negative_gradient)
             excess = sums.n_near / (_PASS_WIDTH * self.n_wanted)
             distances.append(distance)
             is_slow = min(distances) > max(distances[0] / _PROGRESS, 1.0)
             if is_slow and len(distances) >= _PATIENCE:
                 return False
-            self.coef = self.steps.next_coef(Point(self.coef, sums.pull))
+            self.coef = self.steps.next_coef(Point(self.coef, sums.negative_gradient))
             is_narrowing = not 0.6 < excess < 1.4
             if is_narrowing and (distance < _ROUGH * excess or excess < 0.3):
                 n_stages = np.log(max(excess, 1.0)) / np.log(_SHRINKAGE)
@@ -143,13 +147,15 @@ class Descent:
     def in_memory(self, model: LocalModel, bandwidth: float, aim: float) -> Array | None:
         """Minimise with the other rows' duals fixed. Return the duals, if that worked."""
         assert self.steps is not None
-        problem = replace(model.sampled, pull=model.pull_without(1.0))
+        problem = replace(
+            model.sampled, negative_gradient=model.negative_gradient_without(1.0)
+        )
         self.steps.restart()
         for _ in range(_MAX_STEPS):
             ratio = problem.residual(self.coef) / bandwidth
             dual = problem.loss.above - 1 + np.clip(ratio, -1.0, 1.0)
-            pull = problem.infeasibility(dual)
-            if self.standard_errors(pull) <= aim:
+            negative_gradient = problem.infeasibility(dual)
+            if self.standard_errors(negative_gradient) <= aim:
                 return dual
-            self.coef = self.steps.next_coef(Point(self.coef, pull))
+            self.coef = self.steps.next_coef(Point(self.coef, negative_gradient))
         return None

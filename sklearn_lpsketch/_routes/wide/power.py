@@ -16,7 +16,7 @@ from .huber import Preconditioner
 _NEAR, _NEARER = 0.1, 4.0
 
 
-def refine_smooth_by_gradients(
+def refine_power_by_gradients(
     task: Task, sample: WorkingSet, preconditioner: Preconditioner, coef: Array
 ) -> Search[bool]:
     """Return whether the task is done. `sample` must span every direction."""
@@ -28,18 +28,25 @@ def refine_smooth_by_gradients(
         evaluation = yield from evaluate_iterate(task, sample, coef)
         if task.claim.gap() == 0:
             return True
-        problem, residual = task.problem(sample, evaluation.sums.pull), own.residual(coef)
+        problem, residual = (
+            task.problem(sample, evaluation.sums.negative_gradient),
+            own.residual(coef),
+        )
         slope = loss.slope(residual)
-        pull = problem.infeasibility(slope)
-        if not np.isfinite(pull).all():
+        negative_gradient = problem.infeasibility(slope)
+        if not np.isfinite(negative_gradient).all():
             break
         variance = sample.variance_unit * typical_residual(residual) ** (2 * loss.p - 2)
-        distance = (abs(pull @ factor.solve(pull)) / len(pull) / variance) ** 0.5
+        distance = (
+            abs(negative_gradient @ factor.solve(negative_gradient))
+            / len(negative_gradient)
+            / variance
+        ) ** 0.5
         # A column's rows may have far less noise than is typical.
-        noise = np.sqrt(evaluation.sums.pull_squares)
+        noise = np.sqrt(evaluation.sums.gradient_squares)
         if (
             distance <= aim
-            and (np.abs(pull) <= task.allowed_standard_errors * noise).all()
+            and (np.abs(negative_gradient) <= task.allowed_standard_errors * noise).all()
         ):
             dual = cancel_infeasibility(problem, slope)
             offer_duals(task, evaluation, sample, dual)
@@ -47,5 +54,5 @@ def refine_smooth_by_gradients(
                 task.claim.adopt(evaluation)
                 return True
             aim = distance / _NEARER
-        coef = steps.next_coef(Point(coef, pull))
+        coef = steps.next_coef(Point(coef, negative_gradient))
     return False

@@ -13,7 +13,7 @@ from ..._refine.finisher import finish, offer_duals
 from ..._refine.local_model import LocalModel
 from ..._refine.refinement import DITHER
 from ..._refine.relaxation import Guess
-from ..._refine.relaxation_loop import Verifier
+from ..._refine.relaxation_loop import RelaxationLoop
 from ..._refine.screening import collect_near
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
@@ -22,8 +22,8 @@ from ..._rows.passes import Search
 from ..._solvers.problem import weighted_quantile
 from .huber import Descent, Preconditioner
 
-# The rows within this many times the passes' bandwidth are held.
-_HELD_WIDTH = 1.2
+# The rows within this many times the passes' bandwidth are collected.
+_COLLECTED_WIDTH = 1.2
 # Distances from the smoothed minimum, in standard errors: where the duals are feasible
 # enough for a bound, and where the fit is good enough as a guess at the optimum.
 _FEASIBLE, _GOOD_GUESS = 0.001, 0.02
@@ -50,11 +50,11 @@ def refine_by_gradients(
     descent = _begin(task, sample, preconditioner, start)
     shape = descent.shape
     usual = np.median(shape.of(sample))
-    verifier = Verifier(task, shape.projection is None, _LEAST_PER_COLUMN)
+    loop = RelaxationLoop(task, shape.projection is None, _LEAST_PER_COLUMN)
     for attempt in range(1, 1 + _MAX_ROUNDS):
         if descent.bandwidth < _LEAST_BANDWIDTH or not (yield from descent.by_passes()):
             break
-        window = shape.times(attempt * _HELD_WIDTH * descent.bandwidth / usual)
+        window = shape.times(attempt * _COLLECTED_WIDTH * descent.bandwidth / usual)
         limit = int(10 * attempt * descent.n_wanted)
         model = yield from collect_near(task, sample.block, descent.coef, window, limit)
         sizes = np.sort(np.abs(model.residual))
@@ -74,7 +74,7 @@ def refine_by_gradients(
         dual = model.sampled.loss.slope(residual)
         distance = np.abs(residual) / (widths + 1e-300)
         guess = Guess(descent.coef, distance, dual, _MISPLACED_SHARE * count)
-        if (yield from verifier.conclude(model, guess, widths + 1e-300, None)):
+        if (yield from loop.conclude(model, guess, widths + 1e-300, None)):
             return True
     return False
 
@@ -89,12 +89,16 @@ def _begin(
         return weighted_quantile(np.abs(problem.residual(coef)), problem.weight, 0.5)
 
     coef = min(np.zeros(len(start)), np.nan_to_num(start), key=typical)
-    basis = task.regression.basis
-    if task.regression.rows.frame.intercept and len(basis.kept) and basis.kept[0] == 0:
+    coordinates = task.regression.coordinates
+    if (
+        task.regression.rows.frame.intercept
+        and len(coordinates.kept)
+        and coordinates.kept[0] == 0
+    ):
         rise = weighted_quantile(
             problem.residual(coef), problem.weight, task.loss.above / 2
         )
-        coef = np.concatenate([[coef[0] + rise / basis.scale[0]], coef[1:]])
+        coef = np.concatenate([[coef[0] + rise / coordinates.scale[0]], coef[1:]])
     share = 0.4 * task.loss.least_side
     bandwidth = weighted_quantile(np.abs(problem.residual(coef)), problem.weight, share)
     return Descent(task, sample, preconditioner, coef, bandwidth)
@@ -123,15 +127,17 @@ def _certify(descent: Descent, model: LocalModel, dual: Array) -> Search[bool]:
     allowed = _LARGEST_DISTANCE * task.allowed_standard_errors
     if not descent.largest_standard_errors(gradient) <= allowed:
         return False
-    is_held = np.abs(dual - model.slope) > 1e-12
-    is_held[: len(descent.sample)] |= descent.shape.projection is not None
-    held = rows.take(np.flatnonzero(is_held))
-    candidate = make_candidate(task, held, descent.coef)
+    in_working_set = np.abs(dual - model.slope) > 1e-12
+    in_working_set[: len(descent.sample)] |= descent.shape.projection is not None
+    working_set = rows.take(np.flatnonzero(in_working_set))
+    candidate = make_candidate(task, working_set, descent.coef)
     n_allowed = int(descent.n_wanted) // 20
-    duals = Duals(held.block.index, model.coef, max_violators=n_allowed, tolerance=0.0)
+    duals = Duals(
+        working_set.block.index, model.coef, max_violators=n_allowed, tolerance=0.0
+    )
     evaluation = yield from finish(task, candidate, duals)
     if evaluation.sums.violators.n_offered > n_allowed:
         return False
-    offer_duals(task, evaluation, held, dual[is_held], task.sufficient_gap)
+    offer_duals(task, evaluation, working_set, dual[in_working_set], task.sufficient_gap)
     task.claim.adopt(evaluation)
     return task.claim.gap(evaluation) <= task.eps

@@ -18,7 +18,7 @@ from ..._sketch.settings import UNPENALISED
 from ..._sketch.subspace import embed_with_targets
 from ..._solvers.design import Design
 from .huber import Preconditioner
-from .power import refine_smooth_by_gradients
+from .power import refine_power_by_gradients
 from .quantile import refine_by_gradients
 
 # After this many passes, or half of those allowed, the preconditioner is taken not to
@@ -39,7 +39,7 @@ def _fit(proof: Proof, plan: Plan) -> Fit | GaveUp:
     rows, how = proof.data.rows, replace(plan.sampling, p=2.0)
     size, seed = sizes.preconditioner_size(rows.width), how.seed_for("embedding")
     subspace, targets = embed_with_targets(proof.data, size, seed, UNPENALISED)
-    if not subspace.rank or subspace.basis.is_faint.any():
+    if not subspace.rank or subspace.coordinates.is_nearly_null.any():
         return GaveUp()
     tasks = set_up(proof, subspace, plan)
     regression = tasks[0].regression
@@ -47,7 +47,7 @@ def _fit(proof: Proof, plan: Plan) -> Fit | GaveUp:
     ellipsoid = condition_roughly(sketch, subspace.gram, 2.0, seed)
     count = sizes.least_spanning_size(rows.width)
     sample = draw_sample(regression.data, subspace, ellipsoid, count, how)
-    held, factor = (
+    working_set, factor = (
         WorkingSet.of(regression, sample.block, sample.inverse_probability),
         ellipsoid.factor,
     )
@@ -56,9 +56,10 @@ def _fit(proof: Proof, plan: Plan) -> Fit | GaveUp:
     )
     least_squares = factor.solve(sketch.transposed_dot(targets)).T
     starts = warm_starts(tasks, plan) or [least_squares[task.target] for task in tasks]
-    refine = refine_by_gradients if plan.p == 1 else refine_smooth_by_gradients
+    refine = refine_by_gradients if plan.p == 1 else refine_power_by_gradients
     searches = [
-        refine(t, held, preconditioner, z) for t, z in zip(tasks, starts, strict=True)
+        refine(t, working_set, preconditioner, z)
+        for t, z in zip(tasks, starts, strict=True)
     ]
     if not all(regression.rows.run_together(searches)):
         return GaveUp(max(task.n_passes for task in tasks))

@@ -1,4 +1,4 @@
-"""Find a basis in which a matrix's columns are well separated."""
+"""Find coordinates in which a matrix's columns are well separated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._kernels import kernels
 from .._rows.arrow import Arrow, Gram, rescaled, restricted, structured_gram
-from .._rows.frame import Basis
+from .._rows.frame import Coordinates
 from .._rows.matrix import (
     MACHINE_EPS,
     NO_ROWS,
@@ -58,13 +58,13 @@ Fitter = Callable[[Array], Array]
 NullTest = Callable[[Combinations, Array, Fitter], Array]
 
 
-def find_plain_basis(
+def find_plain_coordinates(
     matrix: Matrix,
     disjoint: Array | None = None,
     crew: Crew | None = None,
     may_skip_empty: bool = False,
-) -> tuple[Basis, Gram] | None:
-    """Return a basis that only rescales, and its Gram matrix, if that is enough.
+) -> tuple[Coordinates, Gram] | None:
+    """Return coordinates that only rescale, and their Gram matrix, if that is enough.
 
     Here and below, `disjoint` masks columns that share no row. They stay as they are.
     """
@@ -72,24 +72,30 @@ def find_plain_basis(
     kept, width = sums.nonzero()[0], len(sums)
     if not (1 if may_skip_empty else width) <= len(kept) <= matrix.shape[0]:
         return None
-    basis = Basis(kept, 1 / power_of_two(sums[kept]), np.zeros((width, 0)), np.zeros(0))
-    if basis.is_extreme or len(kept) < width:
+    coordinates = Coordinates(
+        kept, 1 / power_of_two(sums[kept]), np.zeros((width, 0)), np.zeros(0)
+    )
+    if coordinates.is_extreme or len(kept) < width:
         disjoint = None if disjoint is None else disjoint[kept]
-        squares = structured_gram(basis.apply(matrix), disjoint, crew=crew)
+        squares = structured_gram(coordinates.apply(matrix), disjoint, crew=crew)
     else:
-        squares = rescaled(structured_gram(matrix, disjoint, crew=crew), basis.scale)
-    return (basis, squares) if _are_separated(squares, crew) else None
+        squares = rescaled(
+            structured_gram(matrix, disjoint, crew=crew), coordinates.scale
+        )
+    return (coordinates, squares) if _are_separated(squares, crew) else None
 
 
-def find_clear_basis(
+def find_clear_coordinates(
     matrix: Matrix, excluded: Array = NO_ROWS, disjoint: Array | None = None
-) -> Basis | None:
-    """Return `find_basis`, or None as soon as a column may depend on the others."""
+) -> Coordinates | None:
+    """Return `find_coordinates`, or None as soon as a column may depend on the others."""
     if matrix.shape[0] + len(excluded) < matrix.shape[1]:
         return None
-    basis = find_basis(matrix, excluded, disjoint, is_unclear)
+    coordinates = find_coordinates(matrix, excluded, disjoint, is_unclear)
     return (
-        basis if basis.rank + len(excluded) == basis.width and is_clear(basis) else None
+        coordinates
+        if coordinates.rank + len(excluded) == coordinates.width and is_clear(coordinates)
+        else None
     )
 
 
@@ -98,19 +104,19 @@ def is_unclear(_: Combinations, cancellation: Array, __: Fitter) -> Array:
     return cancellation >= UNCLEAR
 
 
-def is_clear(basis: Basis) -> bool:
-    return bool(not basis.mixed.size or basis.cancellation.max() < UNCLEAR)
+def is_clear(coordinates: Coordinates) -> bool:
+    return bool(not coordinates.mixed.size or coordinates.cancellation.max() < UNCLEAR)
 
 
-def find_basis(
+def find_coordinates(
     matrix: Matrix,
     excluded: Array = NO_ROWS,
     disjoint: Array | None = None,
     is_null: NullTest | None = None,
-) -> Basis:
-    """Return a basis for all columns but the `excluded` ones, and any that `is_null`.
+) -> Coordinates:
+    """Return coordinates for all but the `excluded` columns, and any that `is_null`.
 
-    It always has that many columns. One that the matrix lacks has a huge cancellation.
+    There are always that many. One that the matrix lacks has a huge cancellation.
     """
     sums = absolute_sums(matrix)
     size, is_used = power_of_two(sums), sums > 0
@@ -140,19 +146,19 @@ def find_basis(
     among_all[used] = vectors[: len(used)]
     empty = Combinations.of_columns(len(size), np.flatnonzero(is_empty)).vectors
     cancellation = np.concatenate([cancellation, np.full(empty.shape[1], np.inf)])
-    return Basis(
+    return Coordinates(
         kept, 1 / size[kept], np.hstack([among_all, empty]) / size[:, None], cancellation
     )
 
 
-def compose(first: Basis, second: Basis) -> Basis:
+def compose(first: Coordinates, second: Coordinates) -> Coordinates:
     """Return ``first @ second``, where `second` was found in the first's coordinates."""
     n_plain = len(first.kept)
     is_plain = second.kept < n_plain
     plain, was_mixed = second.kept[is_plain], second.kept[~is_plain] - n_plain
     old = np.concatenate([np.ones(n_plain), first.cancellation])
     inherited = (old[:, None] * (second.mixed != 0)).max(axis=0, initial=1.0)
-    return Basis(
+    return Coordinates(
         first.kept[plain],
         first.scale[plain] * second.scale[is_plain],
         np.hstack(
@@ -227,7 +233,7 @@ def accurate_product(matrix: Matrix, vectors: Array) -> Array:
 
 def _are_separated(squares: Gram, crew: Crew | None) -> bool:
     """Return whether no column is nearly explained by all the others."""
-    factor = factorise(squares, crew, may_raise=False)
+    factor = factorise(squares, crew, may_regularise=False)
     return factor.is_exact and bool(
         (factor.inverse_diagonal() * factor.diagonal).max() < 1 / _SEPARATED
     )
@@ -242,7 +248,7 @@ def split(squares: Gram) -> tuple[Array, Array]:
         is_kept = _pivots(squares, squares.diagonal())
     else:
         others = _pivots(squares.schur_complement(), squares.corner.diagonal())
-        is_kept = squares.merged(squares.shaft, others) > 0
+        is_kept = squares.merged(squares.diagonal_block, others) > 0
     return np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
 
 
