@@ -21,6 +21,7 @@ from ._api.functions import (
     low_rank_approximation,
     stable_rvs,
 )
+from ._api.stored import keep_old_module_names as _keep_old_module_names
 from ._api.summaries.summarize import summarize
 from ._api.summaries.summary import Summary
 from ._api.summaries.wald import WaldTest
@@ -49,3 +50,5 @@ __all__ = [
     "stable_rvs",
     "summarize",
 ]
+
+_keep_old_module_names()

@@ -4,6 +4,8 @@ import inspect
 import json
 import pickle
 import re
+import subprocess
+import sys
 from copy import copy, deepcopy
 from pathlib import Path
 
@@ -38,6 +40,20 @@ def test_a_stored_estimator(path):
     if path.stem.endswith("stream"):  # one more row must not replace the earlier ones
         assert_allclose(model.partial_fit(X[:1], y[:1]).predict(X), output, atol=0.5)
     assert b"sklearn_lpsketch._" not in pickle.dumps(model)
+
+
+def test_functions_and_classes_that_format_2_named_by_their_modules():
+    """A new process must import the package on the way to them."""
+    names = {
+        "pinball": "pinball_scorer",
+        "path": "quantile_path",
+        "drop_in": "QuantileRegressor",
+    }
+    code = "import pickle"
+    for module, name in names.items():
+        stored = f"csklearn_lpsketch._api.{module}\n{name}\n.".encode()
+        code += f"; assert pickle.loads({stored!r}).__name__ == {name!r}"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_every_class_is_stored():

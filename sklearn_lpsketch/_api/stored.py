@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+import sys
 from typing import Any, SupportsIndex
 
 from sklearn.base import BaseEstimator
@@ -10,6 +11,10 @@ from .._version import FORMAT, __version__
 
 _PACKAGE = __name__.partition(".")[0]
 _STAMP = "_stored_by"
+_OLD_MODULES = (
+    "coreset", "drop_in", "embeddings", "lp_regressor", "path", "pinball", "quantile_cv",
+    "quantile_regressor", "sampler", "summarize", "summary", "wald",
+)  # fmt: skip
 
 
 class _PublicName:
@@ -68,3 +73,12 @@ class PublicEstimator(BaseEstimator):
         if not _is_ours(type(self)):
             return super().__reduce_ex__(protocol)
         return by_public_name(type(self)), self._required_arguments, self.__getstate__()
+
+
+def keep_old_module_names() -> None:
+    """Let pickles find a function or class by the module that defined it in format 2.
+
+    A stored search names its scorer in that way.
+    """
+    for name in _OLD_MODULES:
+        sys.modules[f"{_PACKAGE}._api.{name}"] = sys.modules[_PACKAGE]
