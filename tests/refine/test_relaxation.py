@@ -17,8 +17,8 @@ from sklearn_lpsketch._solvers.problem import Problem
 def test_a_category_that_cannot_balance_its_linear_term_is_not_solved(
     negative_gradient, rank, rng, monkeypatch
 ):
-    # At the quantile 0.1, ten rows' duals sum to between -18 and 2. Each 2 more in the term
-    # moves their fit up by one row.
+    # At the quantile 0.1, ten rows' duals sum to between -18 and 2. Each 2 more in the
+    # term moves their fit up by one row.
     group = (np.arange(2005) < 10).astype(int)
     A, y = sp.csr_array(np.eye(2)[group]), rng.standard_normal(len(group))
     loss, ones = Loss.pinball(0.1), np.ones(len(y))

@@ -17,6 +17,7 @@ from ..._refine.growth import (
     grow_rows,
     violating_columns,
 )
+from ..._refine.relaxation import COVERAGE
 from ..._rows.block import Block
 from ..._rows.matrix import NO_ROWS, Array
 from ..._solvers.simplex import NO_BASIS, Basis, LinearProgram, Vertex, solve_simplex
@@ -29,6 +30,10 @@ _MAX_ENTRIES = 8_000_000
 _LARGE_ENTRIES, _MOST_COLUMNS = 2_500_000, 0.8
 # A working set has at least this many rows for each column, and this many more.
 _LEAST_PER_COLUMN, _LEAST_ROWS = 1.35, 450
+# A first guess comes from a sample if that is this many times smaller than the data, and
+# the data has this many entries. With fewer, a second linear program costs more to set up
+# than it saves.
+_WORTH_SAMPLING, _MANY_ENTRIES = 4, 55_000
 # The next penalty's working set is this many times what the last one needed.
 _MARGIN = 1.15
 # A solution is no better a guess if rows outside its working set change side, and are
@@ -67,7 +72,7 @@ class SimplexSearch:
 
     def solve(self, strength: Array, guess: Array | None) -> WholeVertex | None:
         """Return the optimum with these penalties, or None if it was not found."""
-        residual, columns = self._y, NO_ROWS
+        self._strength, residual, columns = strength, self._y, NO_ROWS
         if guess is not None:
             residual, columns = self._y - self._columns.dot(guess), guess.nonzero()[0]
         if self._basis is NO_BASIS:
@@ -75,21 +80,39 @@ class SimplexSearch:
             if strength.any():
                 self._set_duals(self._slopes(residual))
             if guess is None:
-                self._count = len(self._y)
-        self._strength, self._residual, self._is_first = strength, residual, True
+                residual = self._sample()
+        self._residual, self._is_first = residual, True
         self._offer(columns)
         count = max(self._count, self._least_count())
         return grow_rows(self._round, self._distances, len(residual), count, _MAX_ROUNDS)
+
+    def _sample(self) -> Array:
+        """Return the residuals of a fit to evenly spaced rows, as a first guess."""
+        self._count = n_rows = len(self._y)
+        if n_rows < _WORTH_SAMPLING * _LEAST_ROWS:
+            return self._y
+        self._offer(NO_ROWS)
+        columns, entries = self._offered, n_rows * len(self._offered)
+        # The sample and the working set then cost about the same.
+        stride = int((n_rows / len(columns)) ** (1 / 3) / 1.5)
+        is_worthwhile = _MANY_ENTRIES < entries < stride * _MAX_ENTRIES
+        if stride < _WORTH_SAMPLING or not is_worthwhile:
+            return self._y
+        rows = np.arange(0, n_rows, stride)
+        program = self._program(rows, columns, self._strength / stride, None)
+        if program is None or (vertex := solve_simplex(program, NO_BASIS)) is None:
+            return self._y
+        self._basis = Basis(rows[vertex.basis.rows], columns[vertex.basis.columns])
+        # A fit to m rows with d columns misplaces about sqrt(d / m) / 3 of all rows.
+        self._count = COVERAGE * n_rows * (len(self._basis.rows) / len(rows)) ** 0.5 / 3
+        return self._y - self._columns.dot(self._expanded(vertex, columns))
 
     def _round(self, rows: Array) -> Round[WholeVertex] | None:
         strength, residual, columns = self._strength, self._residual, self._offered
         if len(rows) * len(columns) > _MAX_ENTRIES:
             return Round(None)
-        is_whole, is_first, self._is_first = (
-            len(rows) == len(residual),
-            self._is_first,
-            False,
-        )
+        is_whole = len(rows) == len(residual)
+        is_first, self._is_first = self._is_first, False
         if (found := self._solve_on(rows, columns, strength, residual)) is None:
             return None
         wrong, count = NO_ROWS if is_whole else _on_wrong_side(found), float(len(rows))
