@@ -1,5 +1,6 @@
 """Build the compiled kernels if there is a C compiler. The rest is in pyproject.toml."""
 
+import runpy
 import sysconfig
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("sklearn_lpsketch/_kernels")
+STAMP = runpy.run_path(str(KERNELS / "stamp.py"))
 # No fast-math: NaN must propagate, and compensated sums must not be reordered or fused.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 # The second module is imported only after the first has found these instructions.
@@ -39,7 +41,8 @@ extensions = cythonize(
             f"sklearn_lpsketch._kernels.{name}",
             [str(KERNELS / f"{name}.pyx")],
             include_dirs=[str(KERNELS)],
-            depends=[str(header) for header in KERNELS.glob("*.h")],
+            depends=[str(path) for path in STAMP["source_files"](KERNELS)],
+            define_macros=[("SOURCE_STAMP", f"{STAMP['source_stamp'](KERNELS)}LL")],
         )
         for name in INSTRUCTIONS
     ],

@@ -1,26 +1,44 @@
 """The inner loops: compiled where that was possible, and otherwise in NumPy.
 
-Each ``.pxi`` file stands beside the ``.py`` file that defines what it computes. Setting
+The ``.py`` files define what the ``.pxi`` files compute. Setting
 SKLEARN_LPSKETCH_KERNELS to "numpy", "baseline" or "avx2" insists on one version.
 """
 
 import os
+import warnings
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import reference
+from .stamp import source_stamp
 
 VARIABLE = "SKLEARN_LPSKETCH_KERNELS"
+
+
+def _load(name: str) -> ModuleType:
+    """Import a compiled version, unless a failed build left one of an older source."""
+    module = import_module(f".{name}", __name__)
+    stamp = source_stamp(Path(__file__).parent)
+    if stamp not in (None, getattr(module, "STAMP", 0)):
+        warnings.warn(
+            f"The compiled kernels in {module.__file__} were built from another source, "
+            "so slower ones are used. Install the package again, and read the compiler's "
+            "messages with pip install -v.",
+            stacklevel=2,
+        )
+        raise ImportError(name)
+    return module
 
 
 def available() -> dict[str, ModuleType]:
     """Return the versions that can run here, the fastest last."""
     versions: dict[str, ModuleType] = {"numpy": reference}
     try:
-        versions["baseline"] = import_module("._baseline", __name__)
+        versions["baseline"] = _load("_baseline")
         if versions["baseline"].can_run_avx2():
-            versions["avx2"] = import_module("._avx2", __name__)
+            versions["avx2"] = _load("_avx2")
     except ImportError:
         pass
     return versions

@@ -33,6 +33,12 @@ cdef extern from "simd.h" nogil:
     int processor_has_avx2()
 
 
+cdef extern from *:
+    const long long SOURCE_STAMP  # setup.py defines it
+
+STAMP = SOURCE_STAMP
+
+
 def can_run_avx2():
     return bool(processor_has_avx2())
 
