@@ -6,6 +6,7 @@ from operator import iadd
 import numpy as np
 
 from .._kernels import NAME, kernels, reference
+from .blas import THREADED_FACTOR_WIDTH
 from .matrix import (
     Array,
     Matrix,
@@ -17,7 +18,7 @@ from .matrix import (
     to_dense,
     transpose,
 )
-from .threads import THREADED_FACTOR_WIDTH, Crew
+from .threads import Crew
 
 # BLAS beats the dense kernel from this width on.
 _BLAS_WIDTH = 200

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._kernels import NAME
+from .blas import BLAS
 from .block import Block
 from .frame import Frame
 from .matrix import Array, Matrix, is_sparse
 from .passes import Pass, Result
-from .threads import BLAS, Crew
+from .threads import Crew
 
 # Large enough that threads seldom wait for the interpreter lock, small enough that a
 # block's temporaries are a few megabytes.

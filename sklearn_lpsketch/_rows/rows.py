@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import (
     AbstractContextManager,
-    ExitStack,
     contextmanager,
     nullcontext,
     suppress,
@@ -16,11 +15,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .blas import BLAS, THREADED_BLAS_WIDTH, THREADED_FACTOR_WIDTH
 from .block import Block, join
 from .frame import Frame
 from .matrix import Array
 from .passes import Pass, Result, Search, fuse
-from .threads import BLAS, THREADED_BLAS_WIDTH, THREADED_FACTOR_WIDTH, Crew, Item
+from .threads import Crew, Item
 
 # Each search holds a working set in memory, so only this many run at a time.
 _MAX_TOGETHER = 16
@@ -183,11 +183,15 @@ def open_rows(
         yield Rows(storage, Frame(), Crew(1), observer or Observer())
         return
     crew = Crew(n_jobs)
-    with ExitStack() as stack:
-        if width < THREADED_BLAS_WIDTH or crew.size == 1:
-            stack.enter_context(BLAS.single_threaded())
-        stack.callback(crew.close)
-        yield Rows(storage, Frame(), crew, observer or Observer())
+    is_limited = width < THREADED_BLAS_WIDTH or crew.size == 1
+    with BLAS.single_threaded() if is_limited else nullcontext():
+        try:
+            yield Rows(storage, Frame(), crew, observer or Observer())
+        finally:
+            try:
+                crew.close()
+            finally:  # in case the first attempt was interrupted
+                crew.close()
 
 
 def own_threads_only(rows: Rows, factor_width: int) -> AbstractContextManager[None]:

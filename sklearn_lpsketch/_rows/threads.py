@@ -1,150 +1,151 @@
-"""Threads for passes, and the BLAS limit that keeps them from competing."""
+"""The threads of one call.
+
+Ctrl-C can stop the calling thread between any two instructions. So a helper never waits
+for anything that the caller may hold, and only the caller starts threads. That rules out
+`concurrent.futures`, whose futures are guarded by locks that both sides take.
+"""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import CancelledError
+from contextlib import nullcontext
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-from joblib import cpu_count, effective_n_jobs
-from threadpoolctl import ThreadpoolController
+from joblib import effective_n_jobs
+
+from .blas import BLAS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Below this width threaded BLAS gains nothing between passes, and its idle threads
-# spin into the next one.
-THREADED_BLAS_WIDTH = 400
-# A regression shares its Gram matrices among its own threads, and leaves BLAS only the
-# factorisations. Those are worth threads from this width.
-THREADED_FACTOR_WIDTH = 2_000
+# Seconds to wait for a thread that was interrupted while it was being started.
+_STARTING = 0.05
 
 
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+class _Job(Generic[Result]):
+    """One call. `done` is locked until it has a result or an error."""
 
+    result: Result
 
-class _BlasLimit:
-    """The process-wide limit on BLAS threads.
+    def __init__(self, function: Callable[[Any], Result], item: Any) -> None:
+        self._function, self._item = function, item
+        self.error: BaseException | None = None
+        self.is_cancelled = False
+        self.done = threading.Lock()
+        self.done.acquire()
 
-    One thread at a time holds it, and that thread restores it: threadpoolctl may ignore
-    any other. Concurrent fits share it meanwhile, and ask again at each pass.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._is_limited = False
-        self._allowed = 1
-
-    def allowed(self) -> int:
-        """Return the threads that BLAS may use, apart from our own limit."""
-        with self._lock:
-            if not self._is_limited:
-                counts = [library.num_threads for library in _blas().lib_controllers]
-                self._allowed = min(counts) if counts else cpu_count()
-            return self._allowed
-
-    @contextmanager
-    def single_threaded(self) -> Iterator[None]:
-        with self._lock:
-            is_mine, self._is_limited = not self._is_limited, True
-        if not is_mine:
-            yield
-            return
+    def run(self) -> None:
         try:
-            with _blas().limit(limits=1):
-                yield
+            # Overflow and NaN show in the result, where the stage that asked looks.
+            with np.errstate(all="ignore"):
+                if not self.is_cancelled:
+                    self.result = self._function(self._item)
+        except BaseException as error:
+            self.error = error
         finally:
-            self._is_limited = False
+            self.done.release()
 
 
-BLAS = _BlasLimit()
+def count_threads(n_jobs: int | None) -> int:
+    """None follows BLAS. joblib knows what -1 means under the limits of a container."""
+    if n_jobs is None:
+        return BLAS.allowed()
+    return n_jobs if n_jobs > 0 else int(effective_n_jobs(n_jobs))
 
 
 class Crew:
     """The calling thread, and helper threads that serve it until `close`."""
 
     def __init__(self, n_jobs: int | None) -> None:
-        if n_jobs is None:
-            self.size = BLAS.allowed()
-        else:  # joblib knows what -1 means under the limits of a container
-            self.size = n_jobs if n_jobs > 0 else effective_n_jobs(n_jobs)
-        self._jobs: SimpleQueue[Any] = SimpleQueue()
+        self.size, self._caller = count_threads(n_jobs), threading.get_ident()
+        self._jobs: SimpleQueue[_Job[Any] | None] = SimpleQueue()
         self._helpers: list[threading.Thread] = []
-        self._is_busy = False
+        self._is_busy = self._is_closed = False
+        self._recall: Callable[[], Any] = lambda: None
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> Iterator[Result]:
         """Yield results in order, with only a few of them held at a time."""
-        if self._is_busy:  # this is one job of many, and the other threads have theirs
+        if not self._is_free():  # this is one job of many, and other threads have theirs
             yield from map(function, items)
             return
-        pending: deque[Future[Result]] = deque()
+        pending: deque[_Job[Result]] = deque()
         try:
             self._is_busy = True
             for item in items:
-                if len(pending) == 1 and not self._helpers:
+                if len(pending) == 1:
                     self._start()
-                pending.append(Future())
-                self._jobs.put((pending[-1], function, item))
+                pending.append(_Job(function, item))
+                self._jobs.put(pending[-1])
                 if len(pending) > 4 * (self.size - 1):
                     yield self._wait(pending.popleft())
             while pending:
                 yield self._wait(pending.popleft())
         finally:
             self._is_busy = False
-            for future in pending:
-                future.cancel()
+            for job in pending:
+                job.is_cancelled = True
 
-    def offer(self, function: Callable[[Item], None], item: Item, count: int) -> None:
-        """Have up to `count` idle helpers each make a call, and do not wait for them."""
-        if not self._is_busy:
-            if not self._helpers:
-                self._start()
+    def offer(
+        self,
+        function: Callable[[Item], None],
+        item: Item,
+        count: int,
+        recall: Callable[[], Any],
+    ) -> None:
+        """Have up to `count` idle helpers each make a call that lasts until `recall`."""
+        if self._is_free() and count:
+            self._recall = recall
+            self._start()
             for _ in self._helpers[:count]:
-                self._jobs.put((Future(), function, item))
+                self._jobs.put(_Job(function, item))
 
     def close(self) -> None:
-        helpers, self._helpers = self._helpers, []
-        for _ in helpers:
-            self._jobs.put(None)
-        for helper in helpers:
+        """End the helpers. Their own work stops when it next asks for the crew."""
+        self._is_closed = True
+        self._jobs.put(None)
+        self._recall()
+        for helper in self._helpers:
+            if helper.ident is None:
+                time.sleep(_STARTING)
             if helper.is_alive():
                 helper.join()
 
+    def _is_free(self) -> bool:
+        if self._is_closed:
+            raise CancelledError
+        return threading.get_ident() == self._caller and not self._is_busy
+
     def _start(self) -> None:
-        for _ in range(self.size - 1):
+        while len(self._helpers) < self.size - 1:
             # Listed before it starts, so that an interrupt cannot hide it from `close`.
             self._helpers.append(threading.Thread(target=self._serve, daemon=True))
             self._helpers[-1].start()
 
     def _serve(self) -> None:
-        while (job := self._jobs.get()) is not None:
-            _run(*job)
+        while (job := self._jobs.get()) is not None and not self._is_closed:
+            with BLAS.single_threaded() if BLAS.is_wanted else nullcontext():
+                job.run()
+            del job  # and with it the result
+        self._jobs.put(None)  # for the next helper
 
-    def _wait(self, future: Future[Result]) -> Result:
-        while not future.done():
+    def _wait(self, job: _Job[Result]) -> Result:
+        """Work on the queue until this job is done."""
+        while job.done.locked():
             try:
-                _run(*self._jobs.get_nowait())
+                other = self._jobs.get_nowait()
             except Empty:
                 break
-        return future.result()
-
-
-def _run(future: Future[Result], function: Callable[[Item], Result], item: Item) -> None:
-    if not future.set_running_or_notify_cancel():
-        return
-    try:
-        # Overflow and NaN show in the result, where the stage that asked looks for them.
-        with np.errstate(all="ignore"):
-            future.set_result(function(item))
-    except BaseException as error:
-        future.set_exception(error)
-        if threading.current_thread() is threading.main_thread():
-            raise
+            assert other is not None
+            other.run()
+            if other.error is not None:
+                raise other.error
+        job.done.acquire()
+        if job.error is not None:
+            raise job.error
+        return job.result

@@ -9,8 +9,9 @@ from scipy.linalg import blas, lapack
 
 from .._kernels import kernels
 from .._rows.arrow import Arrow, Gram
+from .._rows.blas import BLAS
 from .._rows.matrix import MACHINE_EPS, Array, scale_rows, squared_row_norms, transpose
-from .._rows.threads import BLAS, Crew
+from .._rows.threads import Crew
 
 # From this width on, threads share a factorisation, in blocks of so many rows.
 _SHARED_WIDTH, _BLOCK_ROWS = 700, 192

@@ -205,7 +205,8 @@ class _Iterate:
         correct = Correctors(count, self._padded, rows, solve)
         try:
             if design.crew is not None:
-                design.crew.offer(rows.assist, rows.next_session(), len(self._shards) - 1)
+                session, count = rows.next_session(), len(self._shards) - 1
+                design.crew.offer(rows.assist, session, count, rows.next_session)
             barrier = self.total_barrier
             step = row.predictor_corrector(
                 rows, solve, self.p, gap, barrier, is_tied, correct
