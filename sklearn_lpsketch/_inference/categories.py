@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,7 +28,7 @@ class Categories:
 
 class _Counts(NamedTuple):
     n_obs: Array
-    by_cluster: Any  # sparse, or 0
+    pairs: tuple[Array, ...]  # cluster * n_columns + column, where they meet
 
 
 def count_categories(data: Overview, columns: Array, units: Units) -> Categories:
@@ -39,18 +39,15 @@ def count_categories(data: Overview, columns: Array, units: Units) -> Categories
     columns, usual = columns[is_dummy], usual[is_dummy]
     if not len(columns):
         return Categories(columns, np.zeros(0), None)
-    n_clusters = 0 if units.clusters is None else int(units.clusters.max()) + 1
-    visit = partial(_count, columns, usual, units, n_clusters)
-    n_obs, by_cluster = data.rows.run(Pass("count categories", visit, add_fields))
-    present = (
-        np.bincount(by_cluster.indices, minlength=len(columns)) if n_clusters else None
-    )
-    return Categories(columns, n_obs, present)
+    visit = partial(_count, columns, usual, units)
+    n_obs, pairs = data.rows.run(Pass("count categories", visit, add_fields))
+    if not pairs:
+        return Categories(columns, n_obs, None)
+    met = np.unique(np.concatenate(pairs)) % len(columns)
+    return Categories(columns, n_obs, np.bincount(met, minlength=len(columns)))
 
 
-def _count(
-    columns: Array, usual: Array, units: Units, n_clusters: int, block: Block
-) -> _Counts:
+def _count(columns: Array, usual: Array, units: Units, block: Block) -> _Counts:
     X, counts = take_columns(block.stored_X, columns), units.counts(block)
     if is_sparse(X):  # only the columns whose usual value is not zero become dense
         X = compress(X) - sp.csr_array(np.ones((len(block), 1))) @ sp.csr_array(
@@ -59,9 +56,8 @@ def _count(
         differs = (X != 0).astype(float)
     else:
         differs = compress(np.asarray(X) != usual)
-    if not n_clusters:
-        return _Counts(counts @ differs, 0)
-    where = (units.clusters_of(block), np.arange(len(block)))
-    by_cluster = sp.csr_array((counts, where), (n_clusters, len(block))) @ differs
-    by_cluster.eliminate_zeros()
-    return _Counts(counts @ differs, by_cluster)
+    if units.clusters is None:
+        return _Counts(counts @ differs, ())
+    rows, places = differs.nonzero()
+    pairs = (units.clusters_of(block)[rows] * len(columns) + places)[counts[rows] > 0]
+    return _Counts(counts @ differs, (np.unique(pairs),))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import add
 
 import numpy as np
 from scipy import stats
@@ -18,12 +19,16 @@ from .._rows.matrix import MACHINE_EPS, Array
 from .._rows.overview import Overview
 from .._rows.passes import Pass, fuse
 from .._rows.rows import Rows, own_threads_only
+from .._rows.views import as_sparse
+from .._sketch import sizes
+from .._sketch.fixed_effects import with_disjoint_columns
 from . import density, sandwich
 from .baseline import baseline_pass
 from .bootstrap import bootstrap_covariance
 from .categories import Categories, count_categories
+from .clusters import clustered_covariance
 from .fitted import Fitted, Units
-from .reporting import Reporting
+from .reporting import Reporting, hidden_levels
 from .residuals import Residuals, collect_residuals
 from .sandwich import Bread
 from .score import score_intervals
@@ -71,6 +76,7 @@ class Inference:
 def infer(rows: Rows, plan: Plan, request: Request) -> Inference:
     """`plan` must ask for exact fits of one target, without a penalty."""
     data = standardised(rows, plan)
+    _require_room(data, plan, request)
     exact, model = fit_all_columns(data, plan)
     if not model.rank:
         raise ValueError("Every column of X is zero, so there is nothing to summarise.")
@@ -78,16 +84,27 @@ def infer(rows: Rows, plan: Plan, request: Request) -> Inference:
         return _describe(data, exact, model, plan, request)
 
 
+def _require_room(data: Overview, plan: Plan, request: Request) -> None:
+    """Refuse too large a summary before any fit. Only fixed effects need a search."""
+    width, n_fits = data.rows.width, len(plan.losses)
+    n_reported, n_draws = width, request.n_resamples * (request.method == "bootstrap")
+    is_large = (
+        n_fits * width > limits.MAX_SUMMARY
+        or n_fits * width * n_draws > limits.MAX_ENTRIES
+    )
+    if is_large and sizes.are_many_and_sparse(data.probe.stored_X):
+        frame = with_disjoint_columns(as_sparse(data), plan.p)[0].rows.frame
+        n_reported -= int(hidden_levels(width, frame).sum())
+    limits.require_summary(n_fits, n_reported, width, n_draws)
+
+
 def _describe(
     data: Overview, exact: Fit, model: Model, plan: Plan, request: Request
 ) -> Inference:
     regression, units = exact.tasks[0].regression, request.units
     rows, reporting = regression.rows, Reporting.of(regression)
-    if not (count := len(plan.losses) * len(reporting.working)):
+    if not len(reporting.working):
         raise ValueError("X has only fixed effects, and no other coefficient to report.")
-    limits.require_entries(
-        count, count, "The joint covariance is that large. Use fewer quantiles."
-    )
     coefs = request.choose(model)
     fits = _fitted(exact, plan.losses, coefs)
     some = collect_residuals(rows, fits, units)
@@ -118,8 +135,9 @@ def _describe(
     elif n_clusters is None:
         covariance = sandwich.independent_covariance(fits, breads, grams[-1])
     else:
-        covariance = sandwich.clustered_covariance(rows, fits, breads, units, n_clusters)
-    covariance = (covariance + covariance.T) / 2
+        covariance = clustered_covariance(rows, fits, breads, units, n_clusters)
+    covariance += covariance.T
+    covariance /= 2
     std_error = reporting.std_errors(covariance)
     if request.method != "bootstrap":
         lacking = np.array([_lacks_density(bread, reporting) for bread in breads])
@@ -161,14 +179,15 @@ def _count_clusters(rows: Rows, units: Units) -> int | None:
     if units.clusters is None:
         return None
     visit = partial(_clusters_present, units)
-    count = len(rows.run(Pass("count clusters", visit, np.union1d)))
+    present = np.concatenate(rows.run(Pass("count clusters", visit, add)))
+    count = int(np.count_nonzero(np.bincount(present)))
     if count < 2:
         raise ValueError("Clustered errors need at least two clusters, and there is one.")
     return count
 
 
-def _clusters_present(units: Units, block: Block) -> Array:
-    return np.unique(units.clusters_of(block)[block.weight > 0])
+def _clusters_present(units: Units, block: Block) -> tuple[Array, ...]:
+    return (np.unique(units.clusters_of(block)[block.weight > 0]),)
 
 
 def _densities(

@@ -75,15 +75,17 @@ def collect_residuals(rows: Rows, fits: Sequence[Fitted], units: Units) -> Colle
 def _visit(
     fits: Sequence[Fitted], units: Units, share: float, block: Block
 ) -> tuple[tuple[Array, Array], ...]:
-    counts, residuals = units.counts(block), [fit.residual(block) for fit in fits]
-    is_kept = counts > 0
-    totals = [counts.sum(), *(np.count_nonzero(is_kept & (r == 0)) for r in residuals)]
+    counts, weight = units.counts(block), block.weight
+    is_kept = is_counted = counts > 0
+    totals = [counts.sum()]
     if share < 1:  # rows that stand for many observations are kept more often
-        chance = np.minimum(share * np.maximum(block.weight, 1.0), 1.0)
-        is_kept &= kernels.row_uniform(0, block.index) < chance
-        table = np.array(
-            [counts / chance, block.weight / chance, block.y[:, 0], *residuals]
-        )
-    else:
-        table = np.array([counts, block.weight, block.y[:, 0], *residuals])
-    return ((np.array(totals), table if is_kept.all() else table[:, is_kept]),)
+        chance = np.minimum(share * np.maximum(weight, 1.0), 1.0)
+        is_kept = is_counted & (kernels.row_uniform(0, block.index) < chance)
+        counts, weight = counts / chance, weight / chance
+    kept = slice(None) if is_kept.all() else is_kept
+    table = [counts[kept], weight[kept], block.y[kept, 0]]
+    for fit in fits:
+        residual = fit.residual(block)
+        totals.append(np.count_nonzero(is_counted & (residual == 0)))
+        table.append(residual[kept])
+    return ((np.array(totals), np.array(table)),)

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import add
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._rows.arrow import Gram
 from .._rows.block import Block
-from .._rows.matrix import Array, as_float64
+from .._rows.matrix import Array
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 from .._solvers.cholesky import Factor, factorise
@@ -80,47 +78,8 @@ def independent_covariance(
     columns = np.hstack([bread.columns for bread in breads])
     joint = columns.T @ (variance @ columns)
     if fits[0].loss.p == 1:
-        levels = np.repeat([fit.quantile for fit in fits], breads[0].columns.shape[1])
-        joint *= 4 * (np.minimum.outer(levels, levels) - np.outer(levels, levels))
+        levels = np.array([fit.quantile for fit in fits])
+        factors = 4 * (np.minimum.outer(levels, levels) - np.outer(levels, levels))
+        blocks = joint.reshape(2 * (len(fits), breads[0].columns.shape[1]))
+        blocks *= factors[:, None, :, None]
     return np.asarray(joint)
-
-
-def clustered_covariance(
-    rows: Rows, fits: Sequence[Fitted], breads: Sequence[Bread], units: Units, count: int
-) -> Array:
-    """Return the same with ``J = G / (G-1) * sum(u u')``, for G clusters' gradients."""
-    columns = [bread.columns for bread in breads]
-    visit = partial(_cluster_sums, fits, columns, units)
-    sums = rows.run(Pass("clusters", visit, _merge))[1]
-    return np.asarray(count / (count - 1) * (sums.T @ sums))
-
-
-def _cluster_sums(
-    fits: Sequence[Fitted], columns: Sequence[Array], units: Units, block: Block
-) -> tuple[Array, Array]:
-    """Return the block's clusters, and ``inv(H) @ u`` of each for all the fits."""
-    clusters, place = np.unique(units.clusters_of(block), return_inverse=True)
-    parts, sums = [as_float64(part) for part in block.parts], []
-    for fit, inverse in zip(fits, columns, strict=True):
-        weight = block.weight
-        terms = np.where(weight > 0, weight * fit.loss.slope(fit.residual(block)), 0.0)
-        adding = _adding(terms, place, len(clusters))
-        offsets, slopes = block.lift(inverse)
-        total, first = np.outer(adding.sum(axis=1), offsets), 0
-        for part in parts:
-            total += (adding @ part) @ slopes[first : first + part.shape[1]]
-            first += part.shape[1]
-        sums.append(total)
-    return clusters, np.hstack(sums)
-
-
-def _merge(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
-    clusters, place = np.unique(np.concatenate([left[0], right[0]]), return_inverse=True)
-    adding = _adding(np.ones(len(place)), place, len(clusters))
-    return clusters, adding @ np.concatenate([left[1], right[1]])
-
-
-def _adding(factors: Array, place: Array, count: int) -> Any:
-    """Return the matrix that adds each row, times its factor, to row number `place`."""
-    shape = (count, len(place))
-    return sp.csc_array((factors, place, np.arange(len(place) + 1)), shape).tocsr()

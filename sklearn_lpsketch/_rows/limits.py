@@ -1,5 +1,9 @@
 """Limits on size. Each is checked before the memory is taken."""
 
+from typing import Any
+
+import numpy as np
+
 from .matrix import entries_per_row
 from .overview import Overview
 
@@ -7,6 +11,10 @@ from .overview import Overview
 MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
 # The most entries of any sketch or sample: 4 GB.
 MAX_ENTRIES = 500_000_000
+# The most penalties on a path, quantiles in a list, and bootstrap draws.
+MAX_ALPHAS, MAX_QUANTILES, MAX_RESAMPLES = 10_000, 10_000, 100_000
+# The most coefficients in a summary, at all its quantiles. Their covariance has 1.15 GB.
+MAX_SUMMARY = 12_000
 _FEWER_COLUMNS = (
     "Reduce them first: for example with OneHotEncoder(min_frequency=...), feature "
     "selection or TruncatedSVD."
@@ -68,3 +76,30 @@ def require_sample(data: Overview, size: int, advice: str, n_more: int = 0) -> N
     """Refuse too large a sample. Each row has `n_more` entries beside those of X."""
     row_entries = entries_per_row(data.probe.stored_X) + n_more
     require_entries(min(size, len(data.rows)), row_entries, advice)
+
+
+def require_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(f"There are more {what} than the limit of {limit:,}. Use fewer.")
+
+
+def require_path(alphas: Any, n_quantiles: int, width: int) -> None:
+    """Refuse a path whose coefficients would not fit. `alphas` is a count or a list."""
+    count = len(alphas) if np.ndim(alphas) else alphas
+    if count * n_quantiles * width > MAX_ENTRIES:
+        raise ValueError(
+            f"The path would have {count * n_quantiles * width:,} coefficients, and the "
+            f"limit is {MAX_ENTRIES:,}. Use fewer alphas or quantiles."
+        )
+
+
+def require_summary(n_fits: int, n_reported: int, width: int, n_resamples: int) -> None:
+    """Refuse too large a covariance, or too large an array on the way to it."""
+    count = n_fits * n_reported
+    if count > MAX_SUMMARY or count * max(width, n_resamples) > MAX_ENTRIES:
+        limit = min(MAX_SUMMARY, MAX_ENTRIES // max(width, n_resamples))
+        raise ValueError(
+            f"The summary would have {count:,} coefficients, and here the limit is "
+            f"{limit:,}, because of their joint covariance. Use fewer quantiles"
+            + (" or a smaller n_resamples." if n_resamples > width else ".")
+        )

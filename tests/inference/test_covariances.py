@@ -13,7 +13,7 @@ from oracles import make_model, objective, optimum
 from scipy import stats
 
 from sklearn_lpsketch import summarize
-from sklearn_lpsketch._inference import reporting, residuals
+from sklearn_lpsketch._inference import clusters, reporting, residuals
 
 MEDIAN = ("quantile", 0.5)
 # From R's quantreg 5.94, at the quantiles 0.25, 0.5 and 0.9: the intercept, then income.
@@ -276,3 +276,20 @@ def test_pseudo_r2(loss, uneven):
 def test_a_slice_of_the_coverage_study(design):
     """At a true 95%, under 52 of 60 has a chance of 0.3%. At 57% or 40% it is certain."""
     assert sum(replicate(design, seed, ["kernel"])[0] for seed in range(60)) >= 52
+
+
+@pytest.mark.parametrize(
+    "store", [np.asarray, sp.csr_array, lambda X: da.from_array(X, (700, -1))]
+)
+def test_clusters_in_batches_give_the_same(store, uneven, rng, monkeypatch):
+    (X, y), levels = uneven, ("quantile", [0.3, 0.7])
+    groups = np.maximum(rng.integers(-200, 200, len(y)), 0)  # one has half of the rows
+    expected = fitted_summary(levels, X, y, clusters=groups).covariance
+    for name, value in {
+        "_BATCH_ENTRIES": 99,
+        "_PASS_ENTRIES": 600,
+        "_LEAST_ROWS": 64,
+    }.items():
+        monkeypatch.setattr(clusters, name, value)
+    found = fitted_summary(levels, store(X), y, clusters=groups).covariance
+    assert_allclose(found, expected, rtol=1e-6, atol=1e-10)

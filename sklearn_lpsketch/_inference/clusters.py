@@ -1,0 +1,141 @@
+"""The covariance with ``J = G / (G-1) * sum(u u')``, for the gradients u of G clusters.
+
+A cluster's ``inv(H) @ u`` has an entry for each coefficient of each fit. Those of all the
+clusters may be far larger than X, so they are made and used in batches.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._rows.block import Block
+from .._rows.matrix import Array, as_float64
+from .._rows.memory import MemoryStorage
+from .._rows.passes import Pass
+from .._rows.rows import Rows
+from .._rows.threads import Crew
+from .fitted import Fitted, Units
+from .sandwich import Bread
+
+# A batch has about so many entries: of rows in memory, and where it costs a whole pass.
+_BATCH_ENTRIES, _PASS_ENTRIES = 2_000_000, 25_000_000
+_LEAST_ROWS = 512
+
+# Some clusters in increasing order, and a row of sums for each.
+_Sums = tuple[Array, Array]
+
+
+def clustered_covariance(
+    rows: Rows, fits: Sequence[Fitted], breads: Sequence[Bread], units: Units, count: int
+) -> Array:
+    """Return the joint covariance of all the fits."""
+    assert units.clusters is not None
+    columns = [bread.columns for bread in breads]
+    sums_of, width = (
+        partial(_cluster_sums, fits, columns, units),
+        len(fits) * columns[0].shape[1],
+    )
+    n_labels = int(units.clusters.max()) + 1
+    if isinstance(rows.storage, MemoryStorage) and n_labels * width > _BATCH_ENTRIES:
+        size = max(_BATCH_ENTRIES // max(width, rows.storage.shape[1]), _LEAST_ROWS)
+        batches = _by_sorting(
+            rows.storage.block(rows.frame), units.clusters, sums_of, size, rows.crew
+        )
+    else:
+        batches = _by_passes(
+            rows, units, sums_of, n_labels, max(_PASS_ENTRIES // width, 1)
+        )
+    joint, waiting = np.zeros((width, width)), []
+    # Small batches wait, as each product also costs the size of `joint`.
+    for sums in batches:
+        waiting.append(sums)
+        if sum(map(len, waiting)) >= _LEAST_ROWS // 2:
+            joint += _squares(waiting)
+            waiting = []
+    joint += _squares(waiting) if waiting else 0.0
+    joint *= count / (count - 1)
+    return joint
+
+
+def _squares(batches: list[Array]) -> Array:
+    sums = np.concatenate(batches)
+    return np.asarray(sums.T @ sums)
+
+
+def _by_sorting(
+    whole: Block,
+    clusters: Array,
+    sums_of: Callable[[Block], _Sums],
+    size: int,
+    crew: Crew,
+) -> Iterator[Array]:
+    """Read the rows cluster by cluster, so that only a batch's last one is incomplete."""
+    order = np.argsort(clusters, kind="stable")
+    parts = (order[start : start + size] for start in range(0, len(order), size))
+    last_label, last = -1, None
+    for labels, sums in crew.map(lambda part: sums_of(whole.take(part)), parts):
+        if last is not None and labels[0] == last_label:
+            sums[:1] += last
+        elif last is not None:
+            yield last
+        yield sums[:-1]
+        last_label, last = labels[-1], sums[-1:]
+    assert last is not None
+    yield last
+
+
+def _by_passes(
+    rows: Rows, units: Units, sums_of: Callable[[Block], _Sums], n_labels: int, size: int
+) -> Iterator[Array]:
+    for first in range(0, n_labels, size):
+        visit = (
+            sums_of
+            if size >= n_labels
+            else partial(_in_range, sums_of, units, first, size)
+        )
+        yield rows.run(Pass("clusters", visit, _merge))[1]
+
+
+def _in_range(
+    sums_of: Callable[[Block], _Sums], units: Units, first: int, size: int, block: Block
+) -> _Sums:
+    labels = units.clusters_of(block)
+    return sums_of(
+        block.take(np.flatnonzero((first <= labels) & (labels < first + size)))
+    )
+
+
+def _merge(left: _Sums, right: _Sums) -> _Sums:
+    labels = np.union1d(left[0], right[0])
+    sums = np.zeros((len(labels), left[1].shape[1]))
+    for own, values in (left, right):
+        sums[labels.searchsorted(own)] += values
+    return labels, sums
+
+
+def _cluster_sums(
+    fits: Sequence[Fitted], columns: Sequence[Array], units: Units, block: Block
+) -> tuple[Array, Array]:
+    """Return the block's clusters, and ``inv(H) @ u`` of each for all the fits."""
+    clusters, place = np.unique(units.clusters_of(block), return_inverse=True)
+    parts, sums = [as_float64(part) for part in block.parts], []
+    for fit, inverse in zip(fits, columns, strict=True):
+        weight = block.weight
+        terms = np.where(weight > 0, weight * fit.loss.slope(fit.residual(block)), 0.0)
+        adding = _adding(terms, place, len(clusters))
+        offsets, slopes = block.lift(inverse)
+        total, first = np.outer(adding.sum(axis=1), offsets), 0
+        for part in parts:
+            total += (adding @ part) @ slopes[first : first + part.shape[1]]
+            first += part.shape[1]
+        sums.append(total)
+    return clusters, np.hstack(sums)
+
+
+def _adding(factors: Array, place: Array, count: int) -> Any:
+    """Return the matrix that adds each row, times its factor, to row number `place`."""
+    shape = (count, len(place))
+    return sp.csc_array((factors, place, np.arange(len(place) + 1)), shape).tocsr()
