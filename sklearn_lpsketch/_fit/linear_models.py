@@ -1,5 +1,6 @@
 """Where every regression starts."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,35 @@ from .._rows.overview import Overview
 from .._rows.rows import Rows, own_threads_only
 from .._rows.views import with_columns
 from .._sketch.rank import find_rank
-from .model import Model, make_model
+from .model import Model, joined, make_model
 
 # Beyond the limit on columns, a lasso's rank is still found for up to this many rows.
 _FEW_ROWS = 2_000
+# A proof keeps a working set for each quantile, so a longer list is fitted in batches.
+_MANY_QUANTILES = 200
 
 
 @np.errstate(all="ignore")  # an overflow shows in the result, which is checked
 def fit_linear_models(rows: Rows, plan: Plan) -> Model:
     """Minimise the plan's objective over `rows`, to within ``plan.eps``."""
-    proof = Proof(standardised(rows, plan), plan.objective, plan.eps)
+    data, count = standardised(rows, plan), len(plan.losses)
+    if count <= _MANY_QUANTILES:
+        return _fit(data, plan)
+    order = np.argsort([loss.above for loss in plan.losses], kind="stable")
+    models = []
+    for batch in np.array_split(order, math.ceil(count / _MANY_QUANTILES)):
+        own = plan.with_objective(losses=tuple(plan.losses[k] for k in batch))
+        models.append(
+            _fit(
+                data,
+                replace(own, start=None if plan.start is None else plan.start[batch]),
+            )
+        )
+    return joined(models, np.argsort(order))
+
+
+def _fit(data: Overview, plan: Plan) -> Model:
+    proof = Proof(data, plan.objective, plan.eps)
     fit = take_route(proof, plan)
     if fit.rank is None:
         fit = replace(fit, rank=_rank_of_lasso(proof, plan))

@@ -1,7 +1,8 @@
 """Collect the proof's results, and what predictions and warnings need beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -96,6 +97,27 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
         np.flatnonzero(is_imprecise),
         needs_accuracy,
         ties,
+    )
+
+
+def joined(models: Sequence[Model], order: Array) -> Model:
+    """Return one model with the results of several, taken in this order."""
+    results = [result for model in models for result in model.results]
+    ties = [pair for model in models for pair in model.ties]
+    return replace(
+        models[0],
+        results=[results[k] for k in order],
+        ties=[ties[k] for k in order],
+        is_settled=all(model.is_settled for model in models),
+        n_passes=max(model.n_passes for model in models),
+        is_only_penalty=any(model.is_only_penalty for model in models),
+        sample_gap=max(model.sample_gap for model in models),
+        imprecise_columns=reduce(
+            np.union1d, (model.imprecise_columns for model in models)
+        ),
+        needs_accurate_predictions=any(
+            model.needs_accurate_predictions for model in models
+        ),
     )
 
 

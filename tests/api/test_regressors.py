@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import workloads
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_certified, make_model, objective, optimum
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
 from sklearn.metrics import d2_pinball_score
@@ -18,6 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
+from sklearn_lpsketch._fit import linear_models
 from sklearn_lpsketch._kernels import NAME
 
 
@@ -218,3 +220,15 @@ def test_an_integer_seed_acts_as_its_random_state(tall):
         for seed in (5, 6, 5, np.random.RandomState(5))
     )
     assert first.tolist() == again.tolist() == given.tolist() != other.tolist()
+
+
+def test_a_long_list_of_quantiles_is_fitted_in_batches(rng, monkeypatch):
+    X, y = rng.random((300, 2)), rng.random(300)
+    model = SketchedQuantileRegressor([0.9, 0.2, 0.5, 0.7, 0.1], eps=0, warm_start=True)
+    expected = clone(model).fit(X, y)
+    monkeypatch.setattr(linear_models, "_MANY_QUANTILES", 2)
+    for _ in range(2):
+        model.fit(X, y)
+        assert_allclose(model.coef_, expected.coef_, atol=1e-9)
+        assert_allclose(model.lower_bound_, expected.lower_bound_, rtol=1e-8)
+        assert_allclose(model.predict(X), expected.predict(X), atol=1e-9)
