@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 import sys
+from collections.abc import Callable
 from typing import Any, SupportsIndex
 
 from sklearn.base import BaseEstimator
@@ -17,17 +18,17 @@ _OLD_MODULES = (
 )  # fmt: skip
 
 
-class _PublicName:
-    """Stands for a class when it is called, and is loaded from a pickle as that class."""
+class PublicName:
+    """Stands for a class or function, and is loaded from a pickle by its public name."""
 
-    def __init__(self, kind: type) -> None:
-        self._kind = kind
+    def __init__(self, name: str, target: Callable[..., Any]) -> None:
+        self._name, self._target = name, target
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._kind(*arguments)
+        return self._target(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pkgutil.resolve_name, (f"{_PACKAGE}:{self._kind.__name__}",)
+        return pkgutil.resolve_name, (f"{_PACKAGE}:{self._name}",)
 
 
 def _is_ours(kind: type) -> bool:
@@ -36,7 +37,7 @@ def _is_ours(kind: type) -> bool:
 
 def by_public_name(kind: type) -> Any:
     """Return what a `__reduce__` should give in place of the class."""
-    return _PublicName(kind) if _is_ours(kind) else kind
+    return PublicName(kind.__name__, kind) if _is_ours(kind) else kind
 
 
 def stamped(state: dict[str, Any]) -> dict[str, Any]:

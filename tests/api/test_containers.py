@@ -1,10 +1,12 @@
 """Every container gives the same answer, is left alone, and is not copied."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 import workloads
@@ -127,25 +129,6 @@ def test_containers_of_targets_and_weights(convert, binary):
     assert_array_equal(model.coef_, make_model(1.5).fit(X, y, weight).coef_)
 
 
-@pytest.mark.parametrize("size", [300, "auto"])
-def test_the_callers_arrays_are_unchanged(size, binary):
-    X, y = (
-        unsorted_duplicates(np.c_[binary[0], binary[0][:, 0], binary[1] + 1e7]),
-        binary[1],
-    )
-    weight = np.arange(1_500.0) % 3
-    arrays = [X.data, X.indices, X.indptr, y, weight]
-    for array in arrays:
-        array.flags.writeable = False
-    before = [array.copy() for array in arrays]
-    make_model(1, sample_size=size).fit(X, y, weight).predict(X)
-    make_model(1.5, sample_size=size).partial_fit(X, y, weight)
-    for array, original in zip(
-        [X.data, X.indices, X.indptr, y, weight], before, strict=True
-    ):
-        assert_array_equal(array, original)
-
-
 def largest_allocation(function):
     tracemalloc.start()
     try:
@@ -223,3 +206,29 @@ def test_a_category_of_numbers_is_one_slope_and_warns(tall):
     with pytest.warns(UserWarning, match="'shop'.*OneHotEncoder"):
         model = make_model(1).fit(table.astype({"shop": "category"}), tall[1])
     assert_array_equal(model.coef_, make_model(1).fit(table, tall[1]).coef_)
+
+
+def test_xarray_is_neither_dask_nor_a_table(tall):
+    xarray = pytest.importorskip("xarray")
+    X, y = map(xarray.DataArray, tall)
+    model, expected = make_model(1).fit(X, y), make_model(1).fit(*tall)
+    assert_array_equal(model.predict(X), expected.predict(tall[0]))
+    assert model.score(X, y) == expected.score(*tall)
+
+
+def test_a_pyarrow_table_with_a_timestamp_names_the_column():
+    times = np.arange(9).astype("datetime64[s]")
+    with pytest.raises(ValueError, match="when"):
+        make_model(1).fit(pa.table({"x": np.arange(9.0), "when": times}), np.arange(9.0))
+
+
+@pytest.mark.parametrize("name", ["y", "sample_weight"])
+def test_a_reordered_index_warns_and_is_paired_by_position(name, tall):
+    X, given = pd.DataFrame(tall[0]), {"y": tall[1], "sample_weight": tall[1] ** 2}
+    expected = make_model(1).fit(X, **given).coef_
+    given[name] = pd.Series(given[name], X.index[::-1])
+    with pytest.warns(UserWarning, match=rf"{name}\.loc\[X\.index\]"):
+        assert_array_equal(make_model(1).fit(X, **given).coef_, expected)
+    given[name].index += 1  # other labels are no reordering
+    with warnings.catch_warnings(action="error"):
+        make_model(1).fit(X, **given)

@@ -93,6 +93,43 @@ def test_an_in_memory_y_in_another_order_is_refused():
         make_model(1).fit(dd.from_pandas(mixed[COLUMNS], npartitions=3), mixed.y)
 
 
+UNORDERED = {
+    "shuffle": lambda f: f.shuffle("key"),
+    "groupby": lambda f: f.groupby("id").mean(split_out=2),
+    "drop_duplicates": lambda f: f.drop_duplicates("id"),
+}
+
+
+@pytest.mark.parametrize("name", UNORDERED)
+@pytest.mark.parametrize("lazy", ["X", "y"])
+@pytest.mark.parametrize("lose_index", [np.asarray, lambda t: t.reset_index(drop=True)])
+def test_data_in_memory_beside_unordered_work_is_refused(name, lazy, lose_index):
+    moved = UNORDERED[name](frame()).reset_index(drop=True)
+    given = {"X": moved[COLUMNS], "y": moved["y"]}
+    for key in given.keys() - {lazy}:
+        given[key] = lose_index(given[key].compute())
+    with pytest.raises(ValueError, match=r"different orders.*one DataFrame"):
+        make_model(1).fit(**given)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda f: f.repartition(npartitions=2),
+        lambda f: f[f.key >= 0].assign(a=lambda g: g.a + 0 * g.a.mean()),
+        lambda f: dd.concat([f.partitions[:1], f.partitions[1:]]),
+    ],
+)
+def test_data_in_memory_beside_ordered_work_is_fitted(work):
+    assert_right_fit(work(frame())[COLUMNS], TABLE.y.to_numpy(), TABLE.key.to_numpy())
+
+
+def test_an_array_beside_a_table_that_dask_sorted_is_refused():
+    mixed = TABLE.sample(frac=1, random_state=0)
+    with pytest.raises(ValueError, match="arrays have no index"):
+        make_model(1).fit(dd.from_pandas(mixed[COLUMNS], 3), mixed.y.to_numpy())
+
+
 def unstable(change):
     return frame().map_partitions(change, meta=TABLE.iloc[:0])
 

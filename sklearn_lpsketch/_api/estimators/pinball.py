@@ -1,29 +1,81 @@
 """A scorer for quantile models."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.metrics import mean_pinball_loss
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from ..inputs.kinds import is_dask
-from .scoring import computed, lazy_pinball_losses
+from ..stored import PublicName
+from .scoring import lazy_pinball_losses, targets_beside
 
 # Where scikit-learn's fitted wrappers keep the model that predicts.
 _INNER = ("best_estimator_", "regressor_", "estimator_")
 
 
+class _Scorer:
+    """A scoring function that asks for the weights under metadata routing."""
+
+    def __init__(
+        self, function: Callable[..., float], request: bool | str | None = True
+    ) -> None:
+        update_wrapper(self, function)
+        self._function, self._request = function, request
+
+    def __call__(
+        self, estimator: Any, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        return self._function(estimator, X, y, sample_weight)
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether to ask for the weights, or by which other name."""
+        if not get_config()["enable_metadata_routing"]:
+            raise RuntimeError(
+                "set_score_request needs set_config(enable_metadata_routing=True)."
+            )
+        self._requesting(sample_weight).get_metadata_routing()  # checks the value
+        self._request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner=repr(self))
+        request.score.add_request(param="sample_weight", alias=self._request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """Without routing, a search with several scorers asks this of each."""
+        return True
+
+    def _requesting(self, request: bool | str | None) -> "_Scorer":
+        return _Scorer(self._function, request)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PublicName(f"{self!r}._requesting", self._requesting), (self._request,)
+
+    def __repr__(self) -> str:
+        return self._function.__name__
+
+
+@_Scorer
 def pinball_scorer(
     estimator: Any, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
 ) -> float:
     """Return minus the mean pinball loss, at the estimator's own quantiles.
 
-    Pass it as ``scoring=pinball_scorer`` to tune a quantile model. Without it, a search
-    uses R², which rewards the model that is nearest to the *mean*. The pinball loss at
-    quantile q is q times a positive residual, and q - 1 times a negative one. The true
-    quantile minimises it.
+    Pass it as ``scoring=pinball_scorer`` to tune a quantile model. Without it, a
+    search uses R², which rewards the model that is nearest to the *mean*. The pinball
+    loss at quantile q is q times a positive residual, and q - 1 times a negative one.
+    The true quantile minimises it.
+
+    Under metadata routing it asks for `sample_weight`, unless
+    ``pinball_scorer.set_score_request(sample_weight=False)`` says otherwise.
 
     Parameters
     ----------
@@ -60,8 +112,8 @@ def pinball_scorer(
         return -float(
             lazy_pinball_losses(estimator, predictor, levels, X, y, sample_weight).mean()
         )
-    predictions = np.asarray(computed(estimator.predict(X)))
-    y, weight = computed(y), computed(sample_weight)
+    y, weight = targets_beside(X, y, sample_weight)
+    predictions = np.asarray(estimator.predict(X))
     pairs = (
         zip(levels, predictions.T, strict=True)
         if np.ndim(levels)

@@ -1,5 +1,6 @@
 """The quantile regressor."""
 
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,12 @@ from sklearn.metrics import d2_pinball_score
 
 from ..._fit.model import Model
 from ..._objective.loss import Loss
+from ..._rows import limits
 from .. import arguments
 from ..inputs.kinds import is_dask
 from ..inputs.read import Inputs
 from .linear import SketchedLinearModel
-from .scoring import computed, lazy_d2_score
+from .scoring import lazy_d2_score, targets_beside
 
 # Nearer than this to 0 or 1, rounding would change the loss by more than `eps=0` allows.
 _EDGE = 1e-6
@@ -192,7 +194,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         if is_dask(X):
             predictor = self._predictor(np.argsort(self.quantile_, kind="stable"))
             return lazy_d2_score(self, predictor, self.quantile_, X, y, sample_weight)
-        y, sample_weight = computed(y), computed(sample_weight)
+        y, sample_weight = targets_beside(X, y, sample_weight)
         scores = [
             d2_pinball_score(y, column, sample_weight=sample_weight, alpha=level)
             for level, column in zip(
@@ -203,7 +205,10 @@ class SketchedQuantileRegressor(SketchedLinearModel):
 
     def _levels(self) -> list[float]:
         given: Any = self.quantile
-        levels = list(given) if self._has_several_losses() else [given]
+        levels = [given]
+        if self._has_several_losses():
+            levels = list(islice(given, limits.MAX_QUANTILES + 1))
+        limits.require_count(len(levels), limits.MAX_QUANTILES, "quantiles")
         if not levels:
             raise ValueError("quantile is an empty list: give at least one quantile.")
         for level in levels:

@@ -23,6 +23,7 @@ from ..._rows.rows import Rows, in_any_order, open_rows
 from ..._sketch.settings import Sampling
 from ..inputs.arrays import as_targets
 from ..inputs.kinds import is_dask
+from ..inputs.pairing import computed_beside
 from .prediction import read_like_training_data
 
 Predictor = Callable[[Block], Array]
@@ -53,17 +54,13 @@ class LazyScoreMixin(RegressorMixin):
             1 is perfect, and higher is better. For several targets it is their mean.
         """
         if not is_dask(X):
-            return float(super().score(X, computed(y), computed(sample_weight)))
+            return float(super().score(X, *targets_beside(X, y, sample_weight)))
         job = Pass("score", partial(_moments, self._predictor()), _merge_moments)
         with _open(self, X, y, sample_weight) as rows:
             moments = in_any_order(rows, lambda rows: rows.run(job))
             require_finite(rows, moments.errors)
         _require_weight(moments.weight)
         return _mean_share_removed(moments.errors, moments.deviations)
-
-
-def computed(data: Any) -> Any:
-    return data.compute() if is_dask(data) else data
 
 
 def lazy_pinball_losses(
@@ -155,3 +152,8 @@ def _mean_share_removed(errors: Array, baseline: Array) -> float:
     """With a constant y the score is 1 for perfect predictions, and otherwise 0."""
     shares = 1 - errors / np.where(baseline > 0, baseline, 1.0)
     return float(np.mean(np.where(baseline > 0, shares, errors == 0)))
+
+
+def targets_beside(X: Any, y: Any, weight: Any) -> tuple[Any, Any]:
+    """Return y and the weights in memory, for a score that scikit-learn computes."""
+    return computed_beside(X, y, "y"), computed_beside(X, weight, "sample_weight")

@@ -9,7 +9,13 @@ from sklearn.utils import check_array, column_or_1d
 from ..._rows.matrix import Array, Matrix, to_dense
 from .kinds import DROP_OR_IMPUTE, is_dask, is_instance, is_table
 from .sparse import as_csr
-from .tables import from_pandas, from_polars, from_table, not_numeric
+from .tables import (
+    from_pandas,
+    from_polars,
+    from_table,
+    not_numeric,
+    require_numeric_arrow,
+)
 
 
 def as_matrix(X: Any, name: str = "X") -> Matrix:
@@ -78,6 +84,7 @@ def _check(data: Any, name: str, dimensions: tuple[int, ...]) -> Any:
     if is_plain and data.size and data.ndim in dimensions:
         return data
     require_unmasked(data, name)
+    require_numeric_arrow(data, name)
     try:
         checked = check_array(
             data,

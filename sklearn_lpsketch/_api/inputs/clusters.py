@@ -8,9 +8,10 @@ from ..._rows.matrix import Array
 from ..._rows.rows import Storage
 from .arrays import require_same_length
 from .kinds import is_dask
+from .pairing import computed_beside
 
 
-def cluster_numbers(labels: Any, storage: Storage) -> Array:
+def cluster_numbers(labels: Any, X: Any, storage: Storage) -> Array:
     """Return a number for each row, counting the clusters as they first appear."""
     if storage.is_shuffled:
         raise ValueError(
@@ -18,7 +19,8 @@ def cluster_numbers(labels: Any, storage: Storage) -> Array:
             "fixed order. Call persist() on the table, and take X, y and clusters from "
             "the result."
         )
-    labels = labels.compute() if is_dask(labels) else labels
+    if is_dask(X) or is_dask(labels):
+        labels = computed_beside(X, labels, "clusters")
     values = (
         np.asarray(labels, object)
         if isinstance(labels, list | tuple)

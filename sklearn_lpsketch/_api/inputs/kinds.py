@@ -19,7 +19,17 @@ def is_table(data: Any) -> bool:
 
 
 def is_dask(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__")
+    """Other libraries' containers, such as xarray's, may have Dask's methods too."""
+    return hasattr(data, "__dask_graph__") and any(
+        kind.__module__.startswith("dask") for kind in type(data).__mro__
+    )
+
+
+def has_index(data: Any) -> bool:
+    """Whether it is a pandas DataFrame or Series, in memory or in Dask."""
+    if is_dask(data):
+        return not hasattr(data, "numblocks")
+    return any(is_instance(data, "pandas", name) for name in ("DataFrame", "Series"))
 
 
 def column_names(data: Any) -> list[Any] | None:

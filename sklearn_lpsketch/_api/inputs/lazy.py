@@ -15,7 +15,7 @@ from ..._rows.matrix import Array
 from ..._rows.memory import MemoryStorage
 from ..._rows.rows import open_rows
 from .arrays import as_matrix, as_targets, as_weights, require_same_length
-from .kinds import column_names, has_dense_storage, is_dask, is_table
+from .kinds import column_names, has_dense_storage, has_index, is_dask, is_table
 from .pairing import History, Pairing
 from .partitions import Graph, Partitions, split, split_together, upload
 from .tables import SMALL_TABLE
@@ -112,7 +112,7 @@ def read_dask(X: Any, y: Any, sample_weight: Any, start: int) -> DaskStorage:
 def _checked(name: str, data: Any) -> Any:
     """Check in-memory data now. A pandas object keeps its index, for the pairing."""
     values = as_targets(data) if name == "y" else as_weights(data, 0)
-    return data if hasattr(type(data), "loc") else values
+    return data if has_index(data) else values
 
 
 def _split_all(lazy: dict[str, Any], graph: Graph) -> dict[str, Partitions]:
@@ -211,7 +211,7 @@ def _cut(piece: Any, rows: slice) -> Any:
 def _concatenate(parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
-    if hasattr(type(parts[0]), "loc"):
+    if has_index(parts[0]):
         import pandas
 
         return pandas.concat(parts)

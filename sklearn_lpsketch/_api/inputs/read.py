@@ -12,8 +12,12 @@ from ..._rows.memory import MemoryStorage
 from ..._rows.rows import Storage
 from .arrays import as_matrix, as_targets, as_weights, require_same_length
 from .kinds import column_names, is_dask, is_instance, is_table
-from .pairing import History, Pairing
-from .tables import require_numeric_columns, warn_of_numeric_categories
+from .pairing import computed_beside
+from .tables import (
+    require_numeric_arrow,
+    require_numeric_columns,
+    warn_of_numeric_categories,
+)
 
 # Given the numbers of columns and of targets, it raises if they are not allowed.
 ShapeCheck = Callable[[int, int], None]
@@ -44,6 +48,7 @@ def read_inputs(
         as_targets(y)
     if is_table(X):
         require_numeric_columns(X)
+    require_numeric_arrow(X, "X")
     n_rows, *width = _shape(X) or (None,)
     y_shape = (n_rows, 0) if y is None else _shape(y)
     n_targets = y_shape[1] if len(y_shape) == 2 else 1
@@ -77,7 +82,8 @@ def _shape(data: Any) -> tuple[int | None, ...]:
 
 
 def _read_memory(X: Any, y: Any, sample_weight: Any, start: int) -> MemoryStorage:
-    y, sample_weight = _computed(X, y, "y"), _computed(X, sample_weight, "sample_weight")
+    y = computed_beside(X, y, "y")
+    sample_weight = computed_beside(X, sample_weight, "sample_weight")
     names, X = column_names(X), as_matrix(X)
     n_rows = X.shape[0]
     y = np.empty((n_rows, 0)) if y is None else as_targets(y)
@@ -88,19 +94,9 @@ def _read_memory(X: Any, y: Any, sample_weight: Any, start: int) -> MemoryStorag
     return MemoryStorage(X, y[:, None] if y.ndim == 1 else y, weight, start, names)
 
 
-def _computed(X: Any, data: Any, name: str) -> Any:
-    """Return Dask data that stands beside an in-memory X."""
-    if not is_dask(data):
-        return data
-    pairing, data = Pairing.of(X, History(), data, name), data.compute()
-    if hasattr(type(X), "loc") and len(data) == len(X):
-        pairing.check(X, data)
-    return data
-
-
 def as_two_dimensional(data: Any) -> tuple[Any, bool]:
     """Return a vector as one column, and whether it was a vector."""
-    if not hasattr(data, "shape"):
+    if not hasattr(data, "shape") or is_instance(data, "xarray", "DataArray"):
         data = np.asarray(data)
     if (data.ndim if is_dask(data) else len(data.shape)) != 1:
         return data, False

@@ -59,6 +59,21 @@ def require_numeric_columns(table: Any) -> None:
         from_table(table.head(1), "X")
 
 
+def require_numeric_arrow(data: Any, name: str) -> None:
+    """Refuse text and dates in a pyarrow table, which NumPy would try to convert."""
+    if any(is_instance(data, "pyarrow", kind) for kind in ("Table", "RecordBatch")):
+        types = sys.modules["pyarrow"].types
+        tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
+        for column in data.schema:
+            kind = (
+                column.type.value_type
+                if types.is_dictionary(column.type)
+                else column.type
+            )
+            if not any(test(kind) for test in tests):
+                raise not_numeric(f"Column {column.name!r} of {name}", f"{kind} values")
+
+
 def from_table(table: Any, name: str) -> Matrix:
     """Return an array, a CSR array or `Columns`."""
     if is_instance(table, "polars", "DataFrame"):
