@@ -145,6 +145,8 @@ def unchanged_on_failure(estimator: Any) -> Iterator[None]:
     try:
         yield
     except BaseException:
+        # scikit-learn needs its own note of the callbacks that it must tear down.
+        own = {k: v for k, v in vars(estimator).items() if k.startswith("_skl_callbacks")}
         vars(estimator).clear()
-        vars(estimator).update(before)
+        vars(estimator).update(before | own)
         raise

@@ -94,24 +94,32 @@ class _Progress(Observer):
 
 @contextmanager
 def _callback_task(
-    estimator: Any, name: str, n_subtasks: int | None, X: Any, y: Any
+    estimator: Any, name: str, n_subtasks: int | None, X: Any, y: Any, weight: Any
 ) -> Iterator[Any]:
     """Give the callbacks' context for a method decorated `with_callbacks`, or None."""
-    context = None
-    if getattr(estimator, "_skl_callbacks", None):
-        context = estimator._init_callback_context(name, max_subtasks=n_subtasks)
-        context.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
-    yield context
-    if context is not None:
-        context.call_on_fit_task_end(
-            estimator=estimator, X=X, y=y, reconstruction_attributes={}
+    if not getattr(estimator, "_skl_callbacks", None):
+        yield None
+        return
+    context = estimator._init_callback_context(name, max_subtasks=n_subtasks)
+    at_begin = at_end = None if weight is None else {"sample_weight": weight}
+    if hasattr(estimator, "_get_manual_callback_params"):  # from scikit-learn 1.10
+        by_hook = estimator._get_manual_callback_params(weight)
+        at_begin, at_end = (
+            by_hook.get("on_fit_task_begin"),
+            by_hook.get("on_fit_task_end"),
         )
+    data = {"estimator": estimator, "X": X, "y": y}
+    context.call_on_fit_task_begin(**data, metadata=at_begin)
+    yield context
+    context.call_on_fit_task_end(**data, metadata=at_end, reconstruction_attributes={})
 
 
 @contextmanager
-def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observer]:
+def progress(
+    estimator: Any, task_name: str, X: Any, y: Any, weight: Any
+) -> Iterator[Observer]:
     """Observe the passes of one fit."""
-    with _callback_task(estimator, task_name, None, X, y) as context:
+    with _callback_task(estimator, task_name, None, X, y, weight) as context:
         if estimator.verbose:
             print(f"Using {DESCRIPTION}.", flush=True)
         observer = _Progress(estimator, context)
@@ -120,28 +128,37 @@ def progress(estimator: Any, task_name: str, X: Any, y: Any) -> Iterator[Observe
 
 
 class FitCounter:
-    """Reports the fits of a cross-validation."""
+    """Reports the fits of a cross-validation. Any thread may call it."""
 
     should_stop = False  # set when a callback asks to skip the remaining folds
 
     def __init__(self, estimator: Any, context: Any, n_folds: int, n_alphas: int) -> None:
         self._estimator, self._context = estimator, context
-        self._n_folds, self._n_alphas = n_folds, n_alphas
-        self._count, self._began = 0, time.perf_counter()
+        self._counts, self._n_alphas = [0] * n_folds, n_alphas
+        self._began, self._lock = time.perf_counter(), threading.Lock()
 
-    def count(self) -> None:
-        """Note that one more fit is done."""
-        fold, step = divmod(self._count, self._n_alphas)
-        self._count += 1
-        if self._context is not None and fold < self._n_folds:
-            task = self._context.subcontext(task_name="penalty")
-            task.call_on_fit_task_begin(estimator=self._estimator)
-            self.should_stop |= bool(task.call_on_fit_task_end(estimator=self._estimator))
-        if self._estimator.verbose > 1 or step + 1 == self._n_alphas:
-            self.conclude(
-                f"fold {fold + 1} of {self._n_folds}: {step + 1} of {self._n_alphas} "
-                "penalties fitted"
-            )
+    def count(self, fold: int) -> None:
+        """Note that one more of a fold's fits is done."""
+        with self._lock:
+            if self._counts[fold] == self._n_alphas:  # its rows moved, and it began again
+                return
+            self._counts[fold] += 1
+            if self._context is not None:
+                task = self._context.subcontext(task_name="penalty")
+                task.call_on_fit_task_begin(estimator=self._estimator)
+                self.should_stop |= bool(
+                    task.call_on_fit_task_end(estimator=self._estimator)
+                )
+            if self._estimator.verbose > 1 or self._counts[fold] == self._n_alphas:
+                self.conclude(
+                    f"fold {fold + 1} of {len(self._counts)}: {self._counts[fold]} of "
+                    f"{self._n_alphas} penalties fitted"
+                )
+
+    def complete(self, fold: int) -> None:
+        """Note the fits of a fold that another process could not report."""
+        for _ in range(self._n_alphas - self._counts[fold]):
+            self.count(fold)
 
     def conclude(self, text: str) -> None:
         if self._estimator.verbose:
@@ -150,10 +167,10 @@ class FitCounter:
 
 @contextmanager
 def counted_fits(
-    estimator: Any, n_folds: int, n_alphas: int, X: Any, y: Any
+    estimator: Any, n_folds: int, n_alphas: int, X: Any, y: Any, weight: Any
 ) -> Iterator[FitCounter]:
     """Observe a cross-validation."""
-    with _callback_task(estimator, "fit", n_folds * n_alphas, X, y) as context:
+    with _callback_task(estimator, "fit", n_folds * n_alphas, X, y, weight) as context:
         yield FitCounter(estimator, context, n_folds, n_alphas)
 
 

@@ -1,6 +1,7 @@
 """The drop-in regressor, the scorer, and the messages that newcomers meet."""
 
 import inspect
+import pickle
 
 import dask.array as da
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 import scipy.sparse as sp
 from mapie.regression import ConformalizedQuantileRegressor
 from numpy.testing import assert_allclose
-from sklearn import linear_model
+from sklearn import config_context, linear_model
+from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 from sklearn.exceptions import DataConversionWarning
@@ -169,3 +171,52 @@ def test_a_text_target(store):
     with pytest.raises(ValueError, match=r"not numeric.*use a classifier") as caught:
         lp.SketchedLpRegressor().fit(np.eye(3), store(["low", "high", "low"]))
     assert "OneHotEncoder" not in str(caught.value)
+
+
+def test_the_scorer_gets_weights_under_metadata_routing(uneven, rng):
+    weight = rng.exponential(size=len(uneven[1])) ** 3
+
+    def score(scorer, route=lambda model: model):
+        model = route(lp.SketchedQuantileRegressor(eps=0))
+        search = clone(GridSearchCV(model, {"alpha": [0]}, scoring=scorer, cv=[split]))
+        return search.fit(*uneven, sample_weight=weight).best_score_
+
+    split = np.arange(500), np.arange(500, 1_000)
+    train, test = ([a[rows] for a in (*uneven, weight)] for rows in split)
+    model = lp.SketchedQuantileRegressor(eps=0).fit(*train)
+    predictions = model.predict(test[0])
+    with config_context(enable_metadata_routing=True):
+        unweighted = pickle.loads(pickle.dumps(lp.pinball_scorer))
+        unweighted.set_score_request(sample_weight=False)
+        for scorer, used in ((lp.pinball_scorer, test[2]), (unweighted, None)):
+            found = score(scorer, lambda model: model.set_fit_request(sample_weight=True))
+            expected = mean_pinball_loss(test[1], predictions, sample_weight=used)
+            assert found == pytest.approx(-expected)
+
+
+@pytest.mark.parametrize("asks_for_them", [False, True])
+@pytest.mark.parametrize(
+    "model", [lp.SketchedLpRegressor(), lp.SketchedQuantileRegressorCV(alphas=2, cv=2)]
+)
+def test_the_last_callback_gets_the_fit_and_the_weights(model, asks_for_them, uneven):
+    pytest.importorskip("sklearn.callback")
+    (X, y), weight, seen = uneven, np.abs(uneven[1]), []
+
+    class Watch:
+        def setup(self, estimator, context): ...
+
+        def teardown(self, estimator, context): ...
+
+        def on_fit_task_begin(self, estimator, context): ...
+
+        def on_fit_task_end(self, estimator, context, *, metadata, fitted_estimator):
+            if context.parent is None:
+                seen.extend([metadata["sample_weight"], fitted_estimator.predict(X)])
+
+    model = clone(model).set_callbacks(Watch())
+    if asks_for_them:  # as scikit-learn does from 1.10
+        model._get_manual_callback_params = lambda given: {
+            "on_fit_task_end": {"sample_weight": given}
+        }
+    model.fit(X, y, weight)
+    assert_allclose(seen, [weight, model.predict(X)])

@@ -3,6 +3,7 @@
 import pickle
 
 import dask.array as da
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,7 +102,7 @@ def test_cross_validation_of_tables_and_dask(capsys):
     model = SketchedQuantileRegressorCV(**options, verbose=1).fit(table, y)
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == 3
-    assert lines[1].endswith("fold 2 of 2: 3 of 3 penalties fitted")
+    assert any(line.endswith("fold 2 of 2: 3 of 3 penalties fitted") for line in lines)
     assert list(model.feature_names_in_) == list(table)
     lazy = SketchedQuantileRegressorCV(**options).fit(da.from_array(X, (100, -1)), y)
     assert_allclose(lazy.loss_path_, model.loss_path_, rtol=1e-6)
@@ -123,3 +124,16 @@ def test_a_failed_search_changes_nothing():
     with pytest.raises(ValueError, match="weights are not all zero"):
         model.fit(X[:, 1:], y, np.arange(100) < 50)
     assert_array_equal(model.predict(X), before)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_folds_run_on_joblibs_back_ends(backend, capsys):
+    X, y = workloads.few_effects(200, 12)
+    model = SketchedQuantileRegressorCV(alphas=3, cv=3, n_jobs=1, random_state=0)
+    expected = model.fit(X, y).loss_path_
+    with joblib.parallel_config(backend, n_jobs=2, verbose=1):
+        model.set_params(n_jobs=None, verbose=1).fit(X, y)
+    assert_allclose(model.loss_path_, expected, rtol=1e-12)
+    printed = capsys.readouterr()
+    assert f"{backend.title()}Backend with 2" in printed.out + printed.err
+    assert printed.out.count("3 of 3 penalties") == 3

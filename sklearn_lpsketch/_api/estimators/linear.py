@@ -99,8 +99,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         """
         plan = self._plan()
         with (
-            progress(self, "fit", X, y) as observer,
             arguments.unchanged_on_failure(self),
+            progress(self, "fit", X, y, sample_weight) as observer,
         ):
             inputs = self._read(
                 X, y, sample_weight, reset=True, embeds_y=not plan.certify
@@ -143,8 +143,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         plan = self._plan(stream["seed"] if stream else None)
         reservoir = Reservoir(**stream["reservoir"]) if stream else None
         with (
-            progress(self, "partial_fit", X, y) as observer,
             arguments.unchanged_on_failure(self),
+            progress(self, "partial_fit", X, y, sample_weight) as observer,
         ):
             inputs = self._read(X, y, sample_weight, reset=not is_fitted, embeds_y=True)
             if reservoir and reservoir.y.shape[1] != inputs.storage.n_targets:

@@ -1,7 +1,7 @@
 """The quantile lasso for a sequence of penalties."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._fit.path import fit_path, least_zeroing_alpha
 from ..._refine.plan import Plan, standardised
+from ..._rows import limits
 from ..._rows.matrix import Array
 from ..._rows.rows import Rows, in_any_order, open_rows
 from .. import arguments
@@ -121,16 +122,22 @@ def quantile_path(
     )
     plan, wanted = model._plan(), checked_alphas(alphas)
     storage = read_one_target(model, X, y, sample_weight)
+    limits.require_path(wanted, len(plan.losses), storage.shape[1])
     with open_rows(storage, n_jobs) as rows:
         grid = in_any_order(rows, partial(alpha_grid, plan=plan, wanted=wanted))
-        path = in_any_order(rows, partial(follow_path, plan=plan, alphas=grid))
+        path, warning = in_any_order(rows, partial(follow_path, plan=plan, alphas=grid))
+    if warning:
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
     return path if np.ndim(quantile) else QuantilePath(grid, *(a[0] for a in path[1:]))
 
 
 def checked_alphas(alphas: Any) -> int | Array:
     """Return a count, or penalties in decreasing order."""
     if isinstance(alphas, Integral):
+        limits.require_count(int(alphas), limits.MAX_ALPHAS, "alphas")
         return arguments.integer("alphas", alphas)
+    if isinstance(alphas, Sized) and np.iterable(alphas):
+        limits.require_count(len(alphas), limits.MAX_ALPHAS, "alphas")
     return np.sort(arguments.penalties("alphas, unless it is a count,", alphas))[::-1]
 
 
@@ -154,18 +161,18 @@ def alpha_grid(rows: Rows, plan: Plan, wanted: int | Array) -> Array:
 
 def follow_path(
     rows: Rows, plan: Plan, alphas: Array, on_fit: Callable[[], None] = lambda: None
-) -> QuantilePath:
-    """Return the path with a first axis for the quantiles, and warn if it is unproved."""
+) -> tuple[QuantilePath, str]:
+    """Return the path with a first axis for the quantiles, and any warning's text."""
     found, unproved = [], None
     for model in fit_path(standardised(rows, plan), plan, _LOSS_FACTOR * alphas):
         found.append((model.coef, model.intercept, [r.gap for r in model.results]))
         unproved = unproved if model.is_settled else model
         on_fit()
-    if unproved is not None:
-        message = explain_unproved(
-            unproved, replace(plan, eps=0.0), rows.storage.names, False
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    return QuantilePath(
+    path = QuantilePath(
         alphas, *(np.stack(each, axis=-1) for each in zip(*found, strict=True))
+    )
+    if unproved is None:
+        return path, ""
+    return path, explain_unproved(
+        unproved, replace(plan, eps=0.0), rows.storage.names, False
     )

@@ -1,31 +1,25 @@
 """The quantile lasso, with its penalty chosen by cross-validation."""
 
-from collections.abc import Callable
 from functools import partial
-from operator import add
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._refine.plan import Plan
-from ..._rows.block import Block
+from ..._rows import limits
 from ..._rows.matrix import Array
-from ..._rows.passes import Pass
-from ..._rows.rows import Rows, in_any_order, open_rows
+from ..._rows.rows import in_any_order, open_rows
 from .. import arguments
-from ..inputs.arrays import as_one_target, as_weights
-from ..inputs.kinds import is_dask
-from ..inputs.read import check_features, read_inputs
+from ..inputs.arrays import as_one_target
+from ..inputs.read import check_features
 from ..progress import CallbackSupportMixin, counted_fits, with_callbacks
 from ..stored import PublicEstimator
-from .path import QuantilePath, alpha_grid, checked_alphas, follow_path, read_one_target
+from .folds import Folds, held_out_losses
+from .path import alpha_grid, checked_alphas, read_one_target
 from .quantile_regressor import SketchedQuantileRegressor
-from .scoring import computed
 
 # The fitted attributes that come from the last fit.
 _ADOPTED = (
@@ -54,7 +48,8 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
     max_iter : int, default=100
         The most passes over the data for each fit.
     n_jobs : int, default=None
-        The number of threads. None takes as many as NumPy's linear algebra may use.
+        The number of threads. None takes as many as NumPy's linear algebra may use. The
+        folds share them through joblib, whose ``parallel_config`` can choose a back end.
     verbose : int, default=0
         1 prints a line for each fold, and 2 for each fit.
     random_state : int, RandomState or Generator, default=None
@@ -146,54 +141,25 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         arguments.verbosity(self.verbose)
         y = as_one_target(y)
         storage = read_one_target(model, X, y, sample_weight)
-        folds = self._folds(X, y, sample_weight, groups, storage.shape[0])
+        limits.require_path(wanted, len(plan.losses), storage.shape[1])
+        folds = Folds.of(self.cv, storage, X, y, sample_weight, groups)
         with open_rows(storage, self.n_jobs) as rows:
             alphas = in_any_order(rows, partial(alpha_grid, plan=plan, wanted=wanted))
-        losses = np.full((len(alphas), len(folds)), np.nan)
-        with counted_fits(self, len(folds), len(alphas), X, y) as counter:
-            for number, (train, test) in enumerate(folds):
-                with open_rows(read_inputs(X, y, train()).storage, self.n_jobs) as rows:
-                    follow = partial(
-                        follow_path, plan=plan, alphas=alphas, on_fit=counter.count
-                    )
-                    path = in_any_order(rows, follow)
-                with open_rows(read_inputs(X, y, test()).storage, self.n_jobs) as rows:
-                    losses[:, number] = in_any_order(
-                        rows, partial(_mean_losses, path, plan)
-                    )
-                if counter.should_stop:
-                    break
+        counts = len(folds.splits), len(alphas)
+        with (
+            arguments.unchanged_on_failure(self),
+            counted_fits(self, *counts, X, y, sample_weight) as counter,
+        ):
+            losses = held_out_losses(folds, plan, alphas, self.n_jobs, counter)
             best = float(alphas[np.nanmean(losses, axis=1).argmin()])
             model.set_params(alpha=best).fit(X, y, sample_weight)
             counter.conclude(f"chose alpha={best:.4g}")
-        with arguments.unchanged_on_failure(self):
             check_features(self, X, storage.shape[1], reset=True)
             for name in _ADOPTED:
                 setattr(self, name, getattr(model, name))
             self.alpha_, self.alphas_, self.loss_path_ = best, alphas, losses
             self._model = model
         return self
-
-    def _folds(
-        self, X: Any, y: Any, weight: Any, groups: Any, n_rows: int
-    ) -> list[tuple[Callable[[], Array], Callable[[], Array]]]:
-        """Return functions for each fold's weights: in training, and held out."""
-        given = as_weights(computed(weight), n_rows)
-        weight = np.ones(n_rows) if given is None else given
-
-        def weights_of(rows: Array) -> Array:
-            return weight * np.bincount(np.arange(n_rows)[rows], minlength=n_rows)
-
-        stand_in = np.empty((n_rows, 0)) if is_dask(X) or not hasattr(X, "shape") else X
-        splits = list(check_cv(self.cv).split(stand_in, computed(y), computed(groups)))
-        if not splits or not all(
-            weight[rows].any() for split in splits for rows in split
-        ):
-            raise ValueError(
-                "cv must give at least one split, and each needs training rows and "
-                "held-out rows whose weights are not all zero."
-            )
-        return [(partial(weights_of, a), partial(weights_of, b)) for a, b in splits]
 
     def predict(self, X: Any) -> Any:
         """Predict the quantiles, as :meth:`SketchedQuantileRegressor.predict` does.
@@ -237,19 +203,3 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-def _mean_losses(path: QuantilePath, plan: Plan, rows: Rows) -> Array:
-    """Return each fit's weighted mean pinball loss, averaged over the quantiles."""
-    levels = [loss.above / 2 for loss in plan.losses]
-    sums = rows.run(Pass("score", partial(_pinball_sums, path, levels), add))
-    return np.asarray(sums[1:] / sums[0] / len(levels))
-
-
-def _pinball_sums(path: QuantilePath, levels: list[float], block: Block) -> Array:
-    """Return the sum of the weights, and then each fit's loss."""
-    test, total = block.take(np.flatnonzero(block.weight)), np.zeros(len(path.alphas))
-    for level, coefs, intercepts in zip(levels, path.coefs, path.intercepts, strict=True):
-        residual = test.stored_y - test.X @ coefs - intercepts
-        total += test.weight @ np.maximum(level * residual, (level - 1) * residual)
-    return np.concatenate([[test.weight.sum()], total])
