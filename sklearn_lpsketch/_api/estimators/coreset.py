@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ..._rows import limits
 from ..._rows.block import Block
-from ..._rows.matrix import Array
+from ..._rows.matrix import Array, take_rows
 from .. import arguments
 from ..inputs.read import check_features, read_inputs
 from ..stored import PublicEstimator
@@ -107,7 +107,7 @@ class CoresetRegressor(MetaEstimatorMixin, LazyScoreMixin, PublicEstimator):
             rows = sampler._draw(X, inputs.storage, for_coreset=True)
             targets = rows.y[:, 0] if inputs.is_y_flat else rows.y
             self.estimator_ = clone(self.estimator)
-            self.estimator_.fit(rows.X, targets, sample_weight=sampler.weights_)
+            self.estimator_.fit(rows.X, targets, sample_weight=sampler.weights_.copy())
             self.sampler_ = sampler
             self._output_shape = np.shape(self.estimator_.predict(rows.X[:1]))[1:]
         return self
@@ -141,4 +141,5 @@ class CoresetRegressor(MetaEstimatorMixin, LazyScoreMixin, PublicEstimator):
 
 
 def _predict_block(estimator: Any, block: Block) -> Array:
-    return estimator.predict(block.X)
+    """The estimator gets a copy, as it may sort or scale its input in place."""
+    return estimator.predict(take_rows(block.stored_X, np.arange(len(block))))

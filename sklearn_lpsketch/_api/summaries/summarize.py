@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fit.model import Model
 from ..._inference.fitted import Units
 from ..._inference.infer import Request, infer
+from ..._rows import limits
 from ..._rows.matrix import Array
 from ..._rows.rows import in_any_order, open_rows
 from .. import arguments
@@ -24,6 +25,7 @@ from ..estimators.unproved import explain_unproved
 from ..inputs.clusters import cluster_numbers
 from ..progress import DrawCounter
 from .cautions import cautions
+from .pipelines import transformed
 from .summary import Summary, make_summary
 
 _PENALISED = (
@@ -120,19 +122,19 @@ def summarize(
     arguments.choice("interval", interval, ("wald", "score"))
     level = arguments.real("level", level, 0, 1, "()")
     n_resamples = arguments.integer("n_resamples", n_resamples, 2)
+    limits.require_count(n_resamples, limits.MAX_RESAMPLES, "draws in n_resamples")
     n_jobs = arguments.jobs(regressor.n_jobs if n_jobs is None else n_jobs)
     verbose = arguments.verbosity(regressor.verbose if verbose is None else verbose)
     plan = regressor._exact_plan(arguments.seed(random_state))
     _require_method(plan.p, method, interval)
 
     names, target = _names(steps, regressor), getattr(y, "name", None)
-    for step in steps:
-        X = step.transform(X)
+    X = transformed(X, steps)
     inputs = read_like_training_data(regressor, X, y, sample_weight, needs_y=True)
     assert plan.start is not None
     if inputs.storage.n_targets > 1 or len(plan.start) != len(plan.losses):
         raise ValueError("A summary is for one target. Fit a model for each column of y.")
-    numbers = None if clusters is None else cluster_numbers(clusters, inputs.storage)
+    numbers = None if clusters is None else cluster_numbers(clusters, X, inputs.storage)
     counter = DrawCounter(n_resamples * len(plan.losses), verbose)
     units = Units(weight_type == "frequency", numbers)
     choose = partial(_coefficients, regressor, plan.start)

@@ -19,6 +19,7 @@ from .. import arguments
 from ..estimators.prediction import predict_rows
 from ..stored import by_public_name, stamped, unstamped
 from . import summary_plot, summary_table
+from .pipelines import transformed
 from .wald import WaldTest, contrast_matrix, f_test, place_of
 
 # A contrast is determined if its terms along each null direction cancel to this share.
@@ -274,8 +275,7 @@ class Summary:
                 "others."
             )
         ends = partial(self._ends, self._critical(self._checked(level)))
-        for step in self._steps:
-            X = step.transform(X)
+        X = transformed(X, self._steps)
         both = predict_rows(
             self._regressor, X, ends, (2 * len(self._coefs),), None, is_finite=False
         )
