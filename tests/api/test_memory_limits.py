@@ -1,12 +1,13 @@
 """Limits are checked first. The programs run with their address space capped."""
 
+import json
 import subprocess
 import sys
 
 import pytest
 
 PRELUDE = """
-import resource, scipy.linalg
+import json, os, resource, sys, scipy.linalg
 import numpy as np, pytest, scipy.sparse as sp, sklearn_lpsketch as lp
 from threadpoolctl import threadpool_limits
 
@@ -54,13 +55,50 @@ assert lp.low_rank_approximation(X, 50, random_state=0)[2].shape == (50, 20_000)
 with pytest.raises(ValueError, match="Lower rank or raise eps.$"):
     lp.low_rank_approximation(sp.csr_array((10**5, 10**5)), 50, eps=1e-3)
 """,
+    "counts": """
+X, y = rng.random((200, 5)), rng.random(200)
+median = lp.SketchedQuantileRegressor(eps=0).fit(X, y)
+for call, cause in [
+    (lambda: lp.quantile_path(X, y, alphas=10**9), "alphas"),
+    (lambda: lp.quantile_path(X, y, alphas=range(10**9)), "alphas"),
+    (lambda: lp.SketchedQuantileRegressorCV(alphas=10**9).fit(X, y), "alphas"),
+    (lambda: lp.SketchedQuantileRegressor(np.broadcast_to(0.5, 10**9)).fit(X, y), "quan"),
+    (lambda: lp.summarize(median, X, y, method="bootstrap", n_resamples=10**9), "resam"),
+]:
+    with pytest.raises(ValueError, match=cause):
+        call()
+""",
+    "a large summary": """
+X, y = rng.random((300, 60)), rng.random(300)
+model = lp.SketchedQuantileRegressor(np.linspace(0.4, 0.6, 200)).fit(X, y)
+with pytest.raises(ValueError, match="12,200 coefficients.*limit is 12,000"):
+    lp.summarize(model, X, y)
+""",
+    "many clusters": """
+X, y = rng.random((100_000, 20)), rng.random(100_000)
+model = lp.SketchedQuantileRegressor(np.linspace(0.3, 0.7, 37), eps=0).fit(X, y)
+assert lp.summarize(model, X, y, clusters=np.arange(100_000) // 2).df_residual == 49_999
+""",
 }
+# Each program gets a forked process, which spares it the time that the imports take.
+SERVER = """
+for program in sys.stdin:
+    if not (child := os.fork()):
+        exec(json.loads(program))
+        os._exit(0)
+    print(os.waitpid(child, 0)[1], flush=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def server():
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", PRELUDE + SERVER], **options) as started:
+        yield started
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
-def test_under_a_memory_cap():
-    """They share one process, because starting one takes longer than most of them."""
-    code = "".join(f"print({name!r}){program}" for name, program in PROGRAMS.items())
-    command = [sys.executable, "-c", PRELUDE + code]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_under_a_memory_cap(name, server):
+    print(json.dumps(PROGRAMS[name]), file=server.stdin, flush=True)
+    assert server.stdout.readline() == "0\n"
