@@ -143,6 +143,8 @@ def _describe(
         lacking = np.array([_lacks_density(bread, reporting) for bread in breads])
         std_error[lacking & reporting.is_determined] = np.inf
     freedom = n_obs - model.rank if n_clusters is None else n_clusters - 1
+    if request.method == "bootstrap":
+        freedom = min(freedom, request.n_resamples - 1)
     reach = statistic = None
     if request.interval == "score":
         critical = stats.t.ppf((1 + request.level) / 2, freedom)

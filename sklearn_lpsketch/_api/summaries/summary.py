@@ -305,8 +305,10 @@ class Summary:
         is_determined = self._is_determined(rows).reshape(len(matrix), -1).all(axis=1)
         estimate = np.where(is_determined, matrix @ self._coefs.ravel(), np.nan)
         mapping = (rows @ self._mapping).reshape(len(matrix), -1)
+        sizes = [self.n_clusters] if self.n_clusters else []
+        sizes += [self.n_resamples] * (self.method == "bootstrap")
         test = f_test(
-            estimate, values, mapping, self._working_covariance, self.df_residual
+            estimate, values, mapping, self._working_covariance, self.df_residual, sizes
         )
         if np.isnan(test.statistic):
             cause = (

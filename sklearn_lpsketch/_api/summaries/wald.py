@@ -44,9 +44,18 @@ class WaldTest(NamedTuple):
 
 
 def f_test(
-    estimate: Array, value: Array, mapping: Array, covariance: Array, freedom: float
+    estimate: Array,
+    value: Array,
+    mapping: Array,
+    covariance: Array,
+    freedom: float,
+    sample_sizes: Sequence[int],
 ) -> WaldTest:
-    """Test contrasts whose covariance is ``mapping @ covariance @ mapping.T``."""
+    """Test contrasts whose covariance is ``mapping @ covariance @ mapping.T``.
+
+    If that comes from a sample of G clusters or draws, the Wald statistic W of q
+    restrictions follows Hotelling's law: ``W (G - q) / (q (G - 1))`` is ``F(q, G - q)``.
+    """
     own = mapping @ covariance @ mapping.T
     errors = np.where(
         np.isnan(estimate), np.nan, np.sqrt(np.maximum(own.diagonal(), 0.0))
@@ -56,16 +65,17 @@ def f_test(
     left, sizes, right = np.linalg.svd(mapping / lengths[:, None], full_matrices=False)
     rank = int(np.count_nonzero(sizes > 1e-14 * len(sizes) * sizes.max(initial=0.0)))
     statistic = np.nan
-    if rank and not np.isnan(estimate).any():
+    freedom = max(min([freedom, *(size - max(rank, 1) for size in sample_sizes)]), 0)
+    if rank and freedom and not np.isnan(estimate).any():
         # The same restrictions, as orthonormal combinations of the working coefficients.
         distance = left[:, :rank].T @ ((estimate - value) / lengths) / sizes[:rank]
         own = right[:rank] @ covariance @ right[:rank].T
         unit = np.sqrt(np.where(own.diagonal() > 0, own.diagonal(), np.inf))
         variances, axes = np.linalg.eigh(own / unit / unit[:, None])
         if variances[0] > _SINGULAR * variances[-1]:
-            statistic = float(
-                np.sum((axes.T @ (distance / unit)) ** 2 / variances) / rank
-            )
+            wald = np.sum((axes.T @ (distance / unit)) ** 2 / variances)
+            factors = [(size - rank) / (size - 1) for size in sample_sizes]
+            statistic = float(wald / rank * np.prod(factors))
     p_value = float(stats.f.sf(statistic, max(rank, 1), freedom))
     return WaldTest(statistic, p_value, rank, freedom, estimate, errors)
 
