@@ -7,8 +7,8 @@ import numpy as np
 from ..._rows.matrix import Array
 from ..._rows.rows import Storage
 from .arrays import require_same_length
-from .kinds import is_dask
-from .pairing import computed_beside
+from .kinds import has_index, is_dask
+from .pairing import computed_beside, is_reordered
 
 
 def cluster_numbers(labels: Any, X: Any, storage: Storage) -> Array:
@@ -55,3 +55,14 @@ def _is_missing(label: Any) -> bool:
         return label is None or bool(label != label)
     except TypeError:  # pandas.NA is neither equal nor unequal to itself
         return True
+
+
+def require_same_order(labels: Any, X: Any, y: Any) -> None:
+    """Pairing by label and by position would differ, and either may have been meant."""
+    name, rows = ("X", X) if has_index(X) else ("y", y)
+    if is_reordered(rows, labels):
+        raise ValueError(
+            f"The index of clusters is that of {name} in another order. To pair them by "
+            f"label, pass clusters.loc[{name}.index]. To pair them by position, pass "
+            "clusters.to_numpy()."
+        )

@@ -152,7 +152,7 @@ def computed_beside(X: Any, data: Any, name: str) -> Any:
     if data is None or np.isscalar(data):
         return data
     if not (is_dask(X) or is_dask(data)):
-        _warn_if_reordered(X, data, name)
+        warn_if_reordered(X, data, name)
         return data
     history = History.of(X)
     pairing = Pairing.of(X, history, data, name)
@@ -164,13 +164,18 @@ def computed_beside(X: Any, data: Any, name: str) -> Any:
     return data
 
 
-def _warn_if_reordered(X: Any, data: Any, name: str) -> None:
-    if not (has_index(X) and has_index(data) and len(X) == len(data)):
-        return
+def is_reordered(X: Any, data: Any) -> bool:
+    """Whether two pandas objects have the same labels in different orders."""
+    if any(is_dask(each) or not has_index(each) for each in (X, data)):
+        return False
     index, own = X.index, data.index
-    if index.equals(own) or index.nlevels != own.nlevels:
-        return
-    if index.isin(own).all() and own.isin(index).all():
+    if len(index) != len(own) or index.equals(own) or index.nlevels != own.nlevels:
+        return False
+    return bool(index.isin(own).all() and own.isin(index).all())
+
+
+def warn_if_reordered(X: Any, data: Any, name: str) -> None:
+    if is_reordered(X, data):
         warnings.warn(
             f"The index of {name} is that of X in another order. Their rows are paired "
             "by position, as in scikit-learn. To pair them by label, pass "

@@ -22,7 +22,9 @@ from ..estimators.linear import SketchedLinearModel
 from ..estimators.prediction import read_like_training_data
 from ..estimators.quantile_cv import SketchedQuantileRegressorCV
 from ..estimators.unproved import explain_unproved
-from ..inputs.clusters import cluster_numbers
+from ..inputs.clusters import cluster_numbers, require_same_order
+from ..inputs.kinds import has_index
+from ..inputs.pairing import warn_if_reordered
 from ..progress import DrawCounter
 from .cautions import cautions
 from .pipelines import transformed
@@ -129,7 +131,11 @@ def summarize(
     _require_method(plan.p, method, interval)
 
     names, target = _names(steps, regressor), getattr(y, "name", None)
-    X = transformed(X, steps)
+    require_same_order(clusters, X, y)
+    given, X = X, transformed(X, steps)
+    if not has_index(X):  # the steps have dropped it
+        warn_if_reordered(given, y, "y")
+        warn_if_reordered(given, sample_weight, "sample_weight")
     inputs = read_like_training_data(regressor, X, y, sample_weight, needs_y=True)
     assert plan.start is not None
     if inputs.storage.n_targets > 1 or len(plan.start) != len(plan.losses):

@@ -19,8 +19,9 @@ from .. import arguments
 from ..estimators.prediction import predict_rows
 from ..stored import by_public_name, stamped, unstamped
 from . import summary_plot, summary_table
+from .contrasts import contrast_matrix, contrast_values, place_of
 from .pipelines import transformed
-from .wald import WaldTest, contrast_matrix, f_test, place_of
+from .wald import WaldTest, f_test
 
 # A contrast is determined if its terms along each null direction cancel to this share.
 _CANCELS = 1e-9
@@ -158,7 +159,8 @@ class Summary:
         contrast : str, dict, list of those, or array-like
             A name, or a dict such as ``{"a": 1, "b": -1}`` for a difference, or a row
             with a number for each of `names`. Several are tested together. A row with a
-            number for each entry of ``coef.ravel()`` compares quantiles.
+            number for each entry of ``coef.ravel()`` compares quantiles. A pandas Series
+            or DataFrame is read by its labels.
         value : float or array-like, default=0.0
             What each contrast is under the hypothesis.
         quantile : float, default=None
@@ -169,13 +171,9 @@ class Summary:
         test : WaldTest
             The F statistic and its p-value, and each contrast's standard error.
         """
-        matrix, (n_fits, width) = contrast_matrix(contrast, self.names), self._coefs.shape
-        values = np.ravel(np.asarray(value, dtype=np.float64))
-        if len(values) not in (1, len(matrix)):
-            raise ValueError(
-                f"There are {len(matrix)} contrasts, but {len(values)} values."
-            )
-        values = np.resize(values, len(matrix))
+        matrix = contrast_matrix(contrast, self.names, self.quantile)
+        values = contrast_values(value, contrast, len(matrix))
+        n_fits, width = self._coefs.shape
         if matrix.shape[1] == width:
             chosen = np.eye(n_fits)[self._fits_at(quantile)]
             matrix, values = np.kron(chosen, matrix), np.tile(values, len(chosen))

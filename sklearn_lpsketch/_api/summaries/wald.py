@@ -1,6 +1,6 @@
 """Wald tests of linear contrasts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,32 +78,3 @@ def f_test(
             statistic = float(wald / rank * np.prod(factors))
     p_value = float(stats.f.sf(statistic, max(rank, 1), freedom))
     return WaldTest(statistic, p_value, rank, freedom, estimate, errors)
-
-
-def place_of(name: Any, names: Sequence[str]) -> int:
-    """Return where a coefficient's name stands."""
-    if names.count(name) != 1:
-        problem = "more than one coefficient" if name in names else "no coefficient"
-        raise ValueError(f"{name!r} names {problem}. See the summary's names.")
-    return names.index(name)
-
-
-def contrast_matrix(contrast: Any, names: Sequence[str]) -> Array:
-    """Return a row of numbers for each contrast, however it was given."""
-    rows = [contrast] if isinstance(contrast, str | Mapping) else contrast
-    if (
-        isinstance(rows, list | tuple)
-        and rows
-        and all(isinstance(r, str | Mapping) for r in rows)
-    ):
-        matrix = np.zeros((len(rows), len(names)))
-        for numbers, row in zip(matrix, rows, strict=True):
-            for name, factor in ({row: 1.0} if isinstance(row, str) else row).items():
-                numbers[place_of(name, names)] = factor
-    else:
-        matrix = np.atleast_2d(np.asarray(contrast, dtype=np.float64))
-    if matrix.ndim != 2 or not np.isfinite(matrix).all() or not matrix.any(axis=1).all():
-        raise ValueError(
-            "Each contrast must be a row of finite numbers that are not all zero."
-        )
-    return matrix
