@@ -3,6 +3,7 @@
 import pickle
 import sys
 
+import dask.array as da
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -12,11 +13,11 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import make_model
 from scipy import stats
-from sklearn.compose import make_column_transformer
+from sklearn.compose import ColumnTransformer, make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from sklearn_lpsketch import CoresetRegressor, SketchedQuantileRegressorCV, summarize
 
@@ -279,3 +280,48 @@ def test_other_columns_are_refused(tall):
         summarize(make_model(1).fit(X, y), X[list("bacd")], y)
     with pytest.raises(ValueError, match="3 features"):
         summarize(make_model(1).fit(*tall), tall[0][:, :3], y)
+
+
+def test_a_summary_is_of_the_quantile_that_was_fitted(tall):
+    model = make_model(("quantile", 0.3)).fit(*tall)
+    expected = summarize(model, *tall)
+    assert str(summarize(model.set_params(quantile=0.9), *tall)) == str(expected)
+    assert model.quantile == 0.9
+
+
+def test_a_dask_array_has_no_name(tall):
+    X, y = (da.from_array(each) for each in tall)
+    assert summarize(make_model(1).fit(X, y), X, y).target is None
+
+
+def test_names_pass_through_functions(tall):
+    X, y = pd.DataFrame(np.exp(tall[0] / 9), columns=list("abcd")), tall[1]
+    logged = make_pipeline(FunctionTransformer(np.log), StandardScaler())
+    columns = ColumnTransformer(
+        [
+            ("one", logged, ["a"]),
+            ("two", FunctionTransformer(lambda t: t.to_numpy()[:, ::-1]), ["b", "c"]),
+        ],
+        remainder="passthrough",
+        verbose_feature_names_out=False,
+    )
+    summary = summarize(make_pipeline(columns, make_model(1)).fit(X, y), X, y)
+    assert summary.names == ["intercept", "log(a)", "two0", "two1", "d"]
+
+
+def test_long_titles_stay_over_their_panels(tall):
+    names = [
+        "Household income before taxes, in the last twelve months",
+        "W" * 300,
+        "c",
+        "d",
+    ]
+    X = pd.DataFrame(tall[0], columns=names)
+    axes = summarize(make_model(QUARTILES).fit(X, tall[1]), X, tall[1]).plot()
+    axes[0].figure.canvas.draw()
+    for panel in axes:
+        assert (
+            panel.title.get_window_extent().width < 1.1 * panel.get_window_extent().width
+        )
+    assert axes[1].get_title().split() == names[0].split()
+    pyplot.close("all")

@@ -1,5 +1,6 @@
 """Standard errors, intervals and tests for a fitted regressor."""
 
+import copy
 import warnings
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ from ..inputs.kinds import has_index
 from ..inputs.pairing import warn_if_reordered
 from ..progress import DrawCounter
 from .cautions import cautions
+from .names import coefficient_names, target_name
 from .pipelines import transformed
 from .summary import Summary, make_summary
 
@@ -130,7 +132,7 @@ def summarize(
     plan = regressor._exact_plan(arguments.seed(random_state))
     _require_method(plan.p, method, interval)
 
-    names, target = _names(steps, regressor), getattr(y, "name", None)
+    names, target = coefficient_names(steps, regressor), target_name(y)
     require_same_order(clusters, X, y)
     given, X = X, transformed(X, steps)
     if not has_index(X):  # the steps have dropped it
@@ -191,6 +193,8 @@ def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
     check_is_fitted(estimator)
     if np.any(estimator.alpha):
         raise ValueError(_PENALISED)
+    if hasattr(estimator, "quantile_"):  # set_params may have changed `quantile` since
+        estimator = copy.copy(estimator).set_params(quantile=estimator.quantile_)
     return steps, estimator
 
 
@@ -216,21 +220,6 @@ def _require_method(p: float, method: str, interval: str) -> None:
         raise ValueError(
             'Score intervals need an estimate of the density: use method="kernel".'
         )
-
-
-def _names(steps: list[Any], regressor: Any) -> list[str]:
-    """Return the names of the regressor's columns, as far as they can be known."""
-    names = getattr(regressor, "feature_names_in_", None)
-    if names is None and steps:
-        names = getattr(steps[0], "feature_names_in_", None)
-        for step in steps:
-            try:
-                names = step.get_feature_names_out(names)
-            except (AttributeError, ValueError):
-                names = None
-    if names is None or len(names) != regressor.n_features_in_:
-        return [f"x{j}" for j in range(regressor.n_features_in_)]
-    return [str(name) for name in names]
 
 
 def _objectives(regressor: Any, model: Model) -> tuple[Array, Array]:

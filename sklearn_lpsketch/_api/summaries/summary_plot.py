@@ -1,6 +1,7 @@
 """The coefficient plot: a panel for each coefficient, against the quantile."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .. import arguments
 
 _MAX_PANELS = 60
 _PANEL_INCHES = (3.2, 2.5)
+_LEAST_LINE, _MAX_LINES = 8, 4
 
 
 def draw(summary: Any, places: Array, band: tuple[Array, Array], ax: Any) -> Array:
@@ -31,11 +33,18 @@ def draw(summary: Any, places: Array, band: tuple[Array, Array], ax: Any) -> Arr
         bottom, top = panel.get_ylim()
         if bottom < 0 < top:
             panel.axhline(0, color="gray", linewidth=0.8, linestyle="--")
-        panel.set_title(
-            summary.names[j], parse_math=False, usetex=False, fontsize="medium"
-        )
+        _set_title(panel, summary.names[j])
         panel.set_xlabel("p" if summary.quantile is None else "quantile")
     return axes[: len(places)]
+
+
+def _set_title(panel: Any, name: str) -> None:
+    """Break a long name into lines that are no wider than the panel."""
+    title = panel.set_title(name, parse_math=False, usetex=False, fontsize="medium")
+    room, length = panel.get_window_extent().width, len(name)
+    while length > _LEAST_LINE and (width := title.get_window_extent().width) > room:
+        length = max(min(int(length * room / width), length - 1), _LEAST_LINE)
+        title.set_text(textwrap.fill(name, length, max_lines=_MAX_LINES, placeholder="…"))
 
 
 def _draw_band(
