@@ -29,7 +29,8 @@ from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
 TOLERANCE = 1e-10
 # A loss below this share of the spread of y is negligible, and may have a gap of 0.
 NEGLIGIBLE = 1e-8
-# A lasso's slope stands for zero if its terms are below this share of all the fit's.
+# A lasso's slope stands for zero if its terms are below this share of all the fit's, and
+# of the spread of y. Where terms cancel, a smaller one can still matter.
 DUST = 1e-16
 
 
@@ -162,11 +163,8 @@ def _faults_of_one(
 def _faults_of_slopes(case: Case, X: Any, model: Any) -> list[str]:
     faults, terms = [], np.abs(model.coef_) * np.abs(X).max(axis=0)
     is_penalised = (case.p == 1) & np.greater(case.options.get("alpha", 0.0), 0)
-    is_dust = (
-        is_penalised
-        & (model.coef_ != 0)
-        & (terms < DUST * (terms.sum() + abs(model.intercept_)))
-    )
+    size = min(terms.sum() + abs(model.intercept_), 10 * np.ptp(case.y))
+    is_dust = is_penalised & (model.coef_ != 0) & (terms < DUST * size)
     if is_dust.any():
         faults.append(f"slopes of {np.abs(model.coef_[is_dust]).max()} stand for zeros")
     if case.levels is not None:  # a new level's effect is 0

@@ -9,7 +9,7 @@ import numpy as np
 from .._objective.loss import Loss
 from .._objective.objective import Objective
 from .._rows.block import join
-from .._rows.matrix import Array
+from .._rows.matrix import MACHINE_EPS, Array
 from .._rows.overview import Overview
 from .._rows.passes import Search
 from .._solvers.problem import Problem
@@ -23,6 +23,8 @@ from .statement import Statement
 EXACT_GAP = 1e-9
 # A fit is perfect if its mean residual is below this share of the spread of y.
 _PERFECT = 2e-9
+# An error in the residuals below this share of that spread is not seen beside any fit.
+_UNSEEN = 1e-12
 # An objective may be too low by this share of itself, through rounding.
 _OBJECTIVE_ROUNDING = 1e-10
 
@@ -122,7 +124,9 @@ class Claim:
         objective = sums.loss
         if term := self._statement.term:
             objective += term.value(coef / self._unit, regression.data.total_weight)
-        if not (np.isfinite(objective) and np.isfinite(coef).all()):
+        if not (
+            np.isfinite(objective) and self._is_computable(regression, coef, objective)
+        ):
             objective = np.inf
         evaluation = Evaluation(coef, objective, sums, duals, regression)
         self._evaluations.add(evaluation)
@@ -133,6 +137,14 @@ class Claim:
         if not self._incumbent or objective <= self._incumbent.objective * (1 + 1e-14):
             self.adopt(evaluation)
         return evaluation
+
+    def _is_computable(
+        self, regression: Regression, coef: Array, objective: float
+    ) -> bool:
+        """Whether the terms leave the residuals enough digits, in twice the precision."""
+        terms = np.abs(coef) @ regression.column_size / self._unit
+        usual = self.loss.norm(objective / regression.data.total_weight)
+        return bool(MACHINE_EPS**2 * terms <= _OBJECTIVE_ROUNDING * usual + _UNSEEN)
 
     def adopt(self, evaluation: Evaluation | None) -> None:
         """Make this the incumbent, whether or not it is the best. None starts afresh."""

@@ -1,5 +1,7 @@
 """Propose the null space of rows in memory. `_proof/rank.py` checks it on all rows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -42,6 +44,7 @@ def propose_null_space(
     empty = np.flatnonzero(sums == 0)
     # Tiny columns are dropped by preference, or they would get huge coefficients.
     is_tiny = sums < _TINY * np.median(sums[sums > 0] if len(empty) < width else 0.0)
+    is_tiny &= sums > 0
     if disjoint is not None:
         is_tiny &= ~disjoint
     # Means are misled by a few huge entries, and geometric means by a few tiny ones.
@@ -51,11 +54,11 @@ def propose_null_space(
         search = DependenceSearch(
             _with_even_rows(matrix, scale), disjoint, 1.1 * 1.25**attempt
         )
-        for mask in [sums > 0] if unpenalised is None else [unpenalised, sums > 0]:
+        for mask, is_last in _searches(unpenalised, is_tiny):
             if disjoint is not None:
                 found.append(whole_number_dependences(matrix, is_left & mask, disjoint))
                 is_left[found[-1][0]] = False
-            for dropped, vectors in search.among(is_left & mask, is_tiny):
+            for dropped, vectors in search.among(is_left & mask, is_last):
                 vectors = scale_columns(scale_rows(vectors, scale), 1 / scale[dropped])
                 found.append((dropped, vectors))
                 is_left[dropped] = False
@@ -64,6 +67,19 @@ def propose_null_space(
         if not search.is_doubtful:
             break
     return max(proposals, key=lambda proposal: len(proposal[0]))
+
+
+def _searches(unpenalised: Array | None, is_tiny: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield masks: the columns to search, and those of them to drop by preference.
+
+    Tiny columns are also searched alone. Once nearly dependent columns have been taken
+    out of them, a dependence among themselves would be lost in the rounding.
+    """
+    every = np.ones(len(is_tiny), bool)
+    for mask in [every] if unpenalised is None else [unpenalised, every]:
+        if np.count_nonzero(mask & is_tiny) > 1:
+            yield mask & is_tiny, ~every
+        yield mask, is_tiny
 
 
 def _with_even_rows(matrix: Matrix, scale: Array) -> Matrix:

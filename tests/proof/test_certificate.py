@@ -98,7 +98,7 @@ def test_small_workloads(name, small_blocks):
             assert model.sample_size_ < len(y) / 3
 
 
-@pytest.mark.parametrize("number", [*range(40), 3306])
+@pytest.mark.parametrize("number", [*range(40), 1118, 3306])
 def test_a_slice_of_the_audit(number):
     assert audit(generated(number), n_seeds=2).faults == []
 

@@ -126,3 +126,11 @@ def test_a_bound_above_the_objective_is_void(excess, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="was discarded"):
         model = make_model(1).fit(X, Y)
     assert (model.lower_bound_, model.gap_) == (0, np.inf)
+
+
+def test_coefficients_too_large_to_evaluate_are_not_taken():
+    proof = new_proof(Objective((Loss(),), True, 0.0), X[:, [0, 0, 1]])
+    (claim,), regression = proof.claims, on_columns(proof, [0, 1, 2, 3])
+    plain = evaluate(claim, regression, np.full(4, 9.0))
+    assert evaluate(claim, regression, [0, 1e40, -1e40, 0.3]).objective == np.inf
+    assert claim.incumbent is plain
