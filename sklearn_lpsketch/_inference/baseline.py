@@ -12,6 +12,7 @@ from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass
 from .._solvers.problem import weighted_quantile
+from .fitted import Fitted
 from .residuals import Collected
 
 
@@ -19,6 +20,19 @@ def baseline_pass(losses: Sequence[Loss], some: Collected) -> Pass[Array]:
     """Return the pass for the standardised loss of the best constant, for each loss."""
     constants = [_best_constant(loss, some.y, some.weight) for loss in losses]
     return Pass("baseline", partial(_losses, losses, constants), add)
+
+
+def loss_pass(fits: Sequence[Fitted]) -> Pass[Array]:
+    """Return the pass for each fit's standardised loss."""
+    return Pass("loss", partial(_own_losses, fits), add)
+
+
+def _own_losses(fits: Sequence[Fitted], block: Block) -> Array:
+    weight = block.weight
+    residuals = (np.where(weight > 0, fit.residual(block), 0.0) for fit in fits)
+    return np.array(
+        [weight @ f.loss.value(r) for f, r in zip(fits, residuals, strict=True)]
+    )
 
 
 def _best_constant(loss: Loss, y: Array, weight: Array) -> float:

@@ -5,20 +5,21 @@ clusters may be far larger than X, so they are made and used in batches.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._rows.block import Block
-from .._rows.matrix import Array, as_float64
+from .._rows.matrix import MACHINE_EPS, Array, as_float64
 from .._rows.memory import MemoryStorage
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 from .._rows.threads import Crew
 from .fitted import Fitted, Units
-from .sandwich import Bread
 
 # A batch has about so many entries: of rows in memory, and where it costs a whole pass.
 _BATCH_ENTRIES, _PASS_ENTRIES = 2_000_000, 25_000_000
@@ -26,37 +27,112 @@ _LEAST_ROWS = 512
 
 # Some clusters in increasing order, and a row of sums for each.
 _Sums = tuple[Array, Array]
+# Gives a factor for each row of a block.
+Terms = Callable[[Block], Array]
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """One way of clustering the rows, in `count` clusters that have any weight."""
+
+    units: Units
+    count: int
+
+    @classmethod
+    def of(cls, rows: Rows, labels: Array) -> "Clustering":
+        units = Units(False, labels)
+        found = rows.run(Pass("count clusters", partial(_present, units), add))
+        count = int(np.count_nonzero(np.bincount(np.concatenate(found))))
+        if count < 2:
+            raise ValueError(
+                "Clustered errors need at least two clusters, and there is one."
+            )
+        return cls(units, count)
+
+
+def _present(units: Units, block: Block) -> tuple[Array, ...]:
+    return (np.unique(units.clusters_of(block)[block.weight > 0]),)
+
+
+def clusterings(rows: Rows, labels: Sequence[Array]) -> list[Clustering]:
+    """Return each way's clustering. Two ways are followed by that of their pairs."""
+    if len(labels) == 2:
+        pairs = labels[0] * (labels[1].max() + 1) + labels[1]
+        labels = [*labels, np.unique(pairs, return_inverse=True)[1]]
+    return [Clustering.of(rows, each) for each in labels]
 
 
 def clustered_covariance(
-    rows: Rows, fits: Sequence[Fitted], breads: Sequence[Bread], units: Units, count: int
+    rows: Rows,
+    fits: Sequence[Fitted],
+    columns: Sequence[Array],
+    ways: Sequence[Clustering],
 ) -> Array:
-    """Return the joint covariance of all the fits."""
+    """Return the joint covariance of all the fits. Two ways have ``J1 + J2 - J12``."""
+    joint = _one_way(rows, fits, columns, ways[0])
+    if len(ways) == 1:
+        return joint
+    joint += _one_way(rows, fits, columns, ways[1])
+    unit = np.sqrt(np.where(joint.diagonal() > 0, joint.diagonal(), 1.0))
+    joint -= _one_way(rows, fits, columns, ways[2])
+    return _semidefinite(joint / unit / unit[:, None], len(fits)) * unit * unit[:, None]
+
+
+def _semidefinite(joint: Array, n_fits: int) -> Array:
+    """Set negative eigenvalues to zero. No fit's own block depends on the other fits."""
+    width = len(joint) // n_fits
+    parts = [slice(k, k + width) for k in range(0, len(joint), width)]
+    roots = [_power(joint[part, part], 0.5) for part in parts]
+    joint = _power(joint, 1.0)
+    for part, root in zip(parts, roots, strict=True):
+        change = root @ _power(joint[part, part], -0.5)
+        joint[part] = change @ joint[part]
+        joint[:, part] = joint[:, part] @ change.T
+    return joint
+
+
+def _power(symmetric: Array, power: float) -> Array:
+    values, axes = np.linalg.eigh(symmetric)
+    is_kept = values > MACHINE_EPS * len(values) * values[-1]
+    return axes[:, is_kept] * values[is_kept] ** power @ axes[:, is_kept].T
+
+
+def cluster_sums(
+    rows: Rows, terms: Sequence[Terms], columns: Sequence[Array], units: Units
+) -> Iterator[Array]:
+    """Yield batches of clusters, with a sum of ``term * a @ column`` for each column."""
     assert units.clusters is not None
-    columns = [bread.columns for bread in breads]
-    sums_of, width = (
-        partial(_cluster_sums, fits, columns, units),
-        len(fits) * columns[0].shape[1],
-    )
+    sums_of = partial(_cluster_sums, terms, columns, units)
+    width = sum(each.shape[1] for each in columns)
     n_labels = int(units.clusters.max()) + 1
     if isinstance(rows.storage, MemoryStorage) and n_labels * width > _BATCH_ENTRIES:
         size = max(_BATCH_ENTRIES // max(width, rows.storage.shape[1]), _LEAST_ROWS)
-        batches = _by_sorting(
-            rows.storage.block(rows.frame), units.clusters, sums_of, size, rows.crew
-        )
-    else:
-        batches = _by_passes(
-            rows, units, sums_of, n_labels, max(_PASS_ENTRIES // width, 1)
-        )
+        whole = rows.storage.block(rows.frame)
+        return _by_sorting(whole, units.clusters, sums_of, size, rows.crew)
+    return _by_passes(rows, units, sums_of, n_labels, max(_PASS_ENTRIES // width, 1))
+
+
+def _weighted_slope(fit: Fitted, block: Block) -> Array:
+    weight = block.weight
+    return np.where(weight > 0, weight * fit.loss.slope(fit.residual(block)), 0.0)
+
+
+def _one_way(
+    rows: Rows, fits: Sequence[Fitted], columns: Sequence[Array], way: Clustering
+) -> Array:
+    terms, width = (
+        [partial(_weighted_slope, fit) for fit in fits],
+        len(fits) * columns[0].shape[1],
+    )
     joint, waiting = np.zeros((width, width)), []
     # Small batches wait, as each product also costs the size of `joint`.
-    for sums in batches:
+    for sums in cluster_sums(rows, terms, columns, way.units):
         waiting.append(sums)
         if sum(map(len, waiting)) >= _LEAST_ROWS // 2:
             joint += _squares(waiting)
             waiting = []
     joint += _squares(waiting) if waiting else 0.0
-    joint *= count / (count - 1)
+    joint *= way.count / (way.count - 1)
     return joint
 
 
@@ -117,15 +193,12 @@ def _merge(left: _Sums, right: _Sums) -> _Sums:
 
 
 def _cluster_sums(
-    fits: Sequence[Fitted], columns: Sequence[Array], units: Units, block: Block
+    terms: Sequence[Terms], columns: Sequence[Array], units: Units, block: Block
 ) -> tuple[Array, Array]:
-    """Return the block's clusters, and ``inv(H) @ u`` of each for all the fits."""
     clusters, place = np.unique(units.clusters_of(block), return_inverse=True)
     parts, sums = [as_float64(part) for part in block.parts], []
-    for fit, inverse in zip(fits, columns, strict=True):
-        weight = block.weight
-        terms = np.where(weight > 0, weight * fit.loss.slope(fit.residual(block)), 0.0)
-        adding = _adding(terms, place, len(clusters))
+    for term, inverse in zip(terms, columns, strict=True):
+        adding = _adding(term(block), place, len(clusters))
         offsets, slopes = block.lift(inverse)
         total, first = np.outer(adding.sum(axis=1), offsets), 0
         for part in parts:

@@ -54,19 +54,25 @@ def kernel_density(fit: Fitted, residuals: Residuals) -> Density:
         share = min(2 * inner_bandwidth(0.5, residuals.n_obs), 1.0)
         width = residuals.quantiles(np.abs(residuals.values), [share])[0]
         return partial(_secant, fit.loss, width or _least_width(fit, residuals))
+    return partial(gaussian, kernel_width(fit, residuals))
+
+
+def kernel_width(fit: Fitted, residuals: Residuals) -> float:
     h = inner_bandwidth(fit.quantile, residuals.n_obs)
     lower, upper = residuals.quantiles(residuals.values, [0.25, 0.75])
     scale = min(residuals.standard_deviation(), (upper - lower) / 1.34 or np.inf)
     width = (ndtri(fit.quantile + h) - ndtri(fit.quantile - h)) * scale
-    return partial(_gaussian, max(width, fit.rounding))
+    return max(float(width), fit.rounding)
 
 
 def _least_width(fit: Fitted, residuals: Residuals) -> float:
     return max(1e-8 * residuals.standard_deviation(), fit.rounding)
 
 
-def _gaussian(width: float, block: Block, residual: Array) -> Array:
+def gaussian(width: float | Array, block: Block, residual: Array) -> Array:
+    """Return twice the normal density, for one bandwidth or one for each row."""
     near, f = np.flatnonzero(np.abs(residual) < _CUT_OFF * width), np.zeros(len(block))
+    width = np.broadcast_to(width, len(block))[near]
     f[near] = np.exp(-0.5 * (residual[near] / width) ** 2) * (
         math.sqrt(2 / math.pi) / width
     )

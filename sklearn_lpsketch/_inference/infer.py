@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from operator import add
 
 import numpy as np
 from scipy import stats
@@ -14,29 +12,29 @@ from .._objective.loss import Loss
 from .._refine.outcome import Fit
 from .._refine.plan import Plan, standardised
 from .._rows import limits
-from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
 from .._rows.overview import Overview
-from .._rows.passes import Pass, fuse
+from .._rows.passes import fuse
 from .._rows.rows import Rows, own_threads_only
-from .._rows.views import as_sparse
-from .._sketch import sizes
-from .._sketch.fixed_effects import with_disjoint_columns
 from . import density, sandwich
-from .baseline import baseline_pass
+from .baseline import baseline_pass, loss_pass
 from .bootstrap import bootstrap_covariance
-from .categories import Categories, count_categories
-from .clusters import clustered_covariance
+from .categories import are_nested
+from .clusters import clusterings
+from .constant import constant_direction
+from .covariance import Sandwiches
+from .diagnosis import Diagnosis, diagnose
+from .factor import find_factor
 from .fitted import Fitted, Units
-from .reporting import Reporting, hidden_levels
+from .reporting import Reporting
 from .residuals import Residuals, collect_residuals
 from .sandwich import Bread
-from .score import score_intervals
+from .score import scores
 
 # A residual is zero within this many roundings of its terms, or this share of y's scale.
 _ROUNDINGS, _LEAST_RESIDUAL = 64, 1e-13
-# If the floor of H explains this share of its inverse, the density is zero there.
-_NO_DENSITY = 1e-3
+# Losses that differ by less than this share belong to equally good fits.
+_EQUAL = 1e-13
 # Neighbouring quantiles are fitted no nearer than this to 0 or 1.
 _EDGE = 5e-7
 
@@ -46,11 +44,12 @@ class Request:
     method: str
     interval: str
     level: float
-    units: Units
+    is_frequency: bool
+    clusters: Sequence[Array]  # each row's, for none, one or two ways of clustering
     n_resamples: int
     on_draw: Callable[[], None]
-    # Given the finished fit, it returns its coefficients, or equally good ones.
-    choose: Callable[[Model], Array]
+    absorbed: Array | None  # a mask of the columns to leave out, or None to search
+    stems: Sequence[str]  # the columns' names, without their levels
 
 
 @dataclass(frozen=True)
@@ -59,114 +58,159 @@ class Inference:
 
     model: Model
     coefs: Array  # of all the columns
+    excess: Array  # the objective of the estimator's coefficients, over the least
     reporting: Reporting
     covariance: Array  # of the working coefficients that `reporting` maps, for all losses
     std_error: Array
     score_reach: Array | None  # how far score intervals reach down, and up
     score_statistic: Array | None
     n_obs: float
-    n_clusters: int | None
+    cluster_counts: Sequence[int]
     degrees_of_freedom: float
     pseudo_r2: Array
-    n_zeros: Array
-    categories: Categories
+    diagnosis: Diagnosis
+    constant: Array  # reported coefficients that fit a constant in place of an intercept
+    is_nested: Array  # which are those of a dummy that lies within one cluster
 
 
 @np.errstate(all="ignore")
 def infer(rows: Rows, plan: Plan, request: Request) -> Inference:
     """`plan` must ask for exact fits of one target, without a penalty."""
     data = standardised(rows, plan)
-    _require_room(data, plan, request)
+    hidden = (
+        find_factor(data, request.stems) if request.absorbed is None else request.absorbed
+    )
+    width, n_draws = (
+        data.rows.width,
+        request.n_resamples * (request.method == "bootstrap"),
+    )
+    limits.require_summary(len(plan.losses), width - int(hidden.sum()), width, n_draws)
     exact, model = fit_all_columns(data, plan)
     if not model.rank:
         raise ValueError("Every column of X is zero, so there is nothing to summarise.")
+    reporting = Reporting.of(exact.tasks[0].regression, hidden)
+    if not len(reporting.working) or not len(reporting.columns):
+        raise ValueError("X has only fixed effects, and no other coefficient to report.")
     with own_threads_only(rows, exact.tasks[0].regression.rows.dense_width):
-        return _describe(data, exact, model, plan, request)
-
-
-def _require_room(data: Overview, plan: Plan, request: Request) -> None:
-    """Refuse too large a summary before any fit. Only fixed effects need a search."""
-    width, n_fits = data.rows.width, len(plan.losses)
-    n_reported, n_draws = width, request.n_resamples * (request.method == "bootstrap")
-    is_large = (
-        n_fits * width > limits.MAX_SUMMARY
-        or n_fits * width * n_draws > limits.MAX_ENTRIES
-    )
-    if is_large and sizes.are_many_and_sparse(data.probe.stored_X):
-        frame = with_disjoint_columns(as_sparse(data), plan.p)[0].rows.frame
-        n_reported -= int(hidden_levels(width, frame).sum())
-    limits.require_summary(n_fits, n_reported, width, n_draws)
+        return _describe(data, exact, model, reporting, plan, request)
 
 
 def _describe(
-    data: Overview, exact: Fit, model: Model, plan: Plan, request: Request
+    data: Overview,
+    exact: Fit,
+    model: Model,
+    reporting: Reporting,
+    plan: Plan,
+    request: Request,
 ) -> Inference:
-    regression, units = exact.tasks[0].regression, request.units
-    rows, reporting = regression.rows, Reporting.of(regression)
-    if not len(reporting.working):
-        raise ValueError("X has only fixed effects, and no other coefficient to report.")
-    coefs = request.choose(model)
-    fits = _fitted(exact, plan.losses, coefs)
-    some = collect_residuals(rows, fits, units)
-    n_obs, n_clusters = some.residuals[0].n_obs, _count_clusters(rows, units)
-    if n_obs <= model.rank:
+    regression, rank = exact.tasks[0].regression, model.rank
+    rows, units = regression.rows, Units(request.is_frequency, *request.clusters[:1])
+    fits, excess = _chosen_fits(exact, model, plan)
+    some, ways = collect_residuals(rows, fits, units), clusterings(rows, request.clusters)
+    n_obs, counts = some.residuals[0].n_obs, [way.count for way in ways[:2]]
+    if n_obs <= rank:
         raise ValueError(
-            f"There are {n_obs:g} observations for {model.rank} coefficients, so the "
+            f"There are {n_obs:g} observations for {rank} coefficients, so the "
             "residuals say nothing about the noise."
         )
-    densities = _densities(data, plan, request.method, fits, some.residuals, model.rank)
+    densities = _densities(data, plan, request.method, fits, some.residuals, rank)
     jobs = [
+        baseline_pass(plan.losses, some),
+        sandwich.variance_pass(fits[0], units, rows),
+    ]
+    jobs += [
         sandwich.hessian_pass(*pair, rows) for pair in zip(fits, densities, strict=True)
     ]
-    is_independent = units.clusters is None and request.method != "bootstrap"
-    jobs += [sandwich.variance_pass(fits[0], units, rows)] * is_independent
-    baseline, *grams = rows.run(fuse([baseline_pass(plan.losses, some), *jobs]))
+    baseline, variance, *hessians = rows.run(fuse(jobs))
     spanning = exact.sample.seen_through(rows.frame)
-    floor = spanning.gram(spanning.weight, crew=rows.crew)
+    gram = spanning.gram(spanning.weight, crew=rows.crew)
     breads = [
-        Bread.of(hessian, floor, reporting.working) for hessian in grams[: len(fits)]
+        Bread.of(H, sandwich.floor_of(H, gram), reporting.working) for H in hessians
     ]
+    sandwiches = Sandwiches(rows, fits, reporting, variance, ways)
+    is_tied = [own.has_heavy_ties(rank) for own in some.residuals]
 
+    freedom = min(counts) - 1 if counts else n_obs - rank
     if request.method == "bootstrap":
         steps = (plan, units, request.n_resamples, request.on_draw)
         covariance = bootstrap_covariance(
             regression, spanning, fits, breads, reporting, *steps
         )
-    elif n_clusters is None:
-        covariance = sandwich.independent_covariance(fits, breads, grams[-1])
+        std_error, freedom = (
+            reporting.std_errors(covariance),
+            min(freedom, request.n_resamples - 1),
+        )
     else:
-        covariance = clustered_covariance(rows, fits, breads, units, n_clusters)
-    covariance += covariance.T
-    covariance /= 2
-    std_error = reporting.std_errors(covariance)
-    if request.method != "bootstrap":
-        lacking = np.array([_lacks_density(bread, reporting) for bread in breads])
-        std_error[lacking & reporting.is_determined] = np.inf
-    freedom = n_obs - model.rank if n_clusters is None else n_clusters - 1
-    if request.method == "bootstrap":
-        freedom = min(freedom, request.n_resamples - 1)
+        breads = (
+            sandwiches.adapted(breads, is_tied)
+            if request.method == "adaptive"
+            else breads
+        )
+        covariance = sandwiches.covariance(breads)
+        std_error = sandwiches.std_errors(breads, covariance)
+    kernels = densities if request.method == "kernel" and plan.p == 1 else None
+    diagnosis = diagnose(sandwiches, breads, std_error, some, kernels, units, rank)
+
     reach = statistic = None
     if request.interval == "score":
+        joint = covariance
+        if request.method != "adaptive":
+            breads = sandwiches.adapted(breads, is_tied)
+            joint = sandwiches.covariance(breads)
         critical = stats.t.ppf((1 + request.level) / 2, freedom)
-        each = zip(fits, breads, reporting.std_errors(covariance), strict=True)
-        found = [_score(rows, reporting, critical, *own) for own in each]
+        each = zip(fits, breads, reporting.std_errors(joint), strict=True)
+        found = [scores(rows, reporting, critical, *own) for own in each]
         reach, statistic = (np.array(part) for part in zip(*found, strict=True))
+
+    constant, is_nested = (
+        np.zeros(len(reporting.columns)),
+        np.zeros(len(reporting.columns), bool),
+    )
+    if len(fits) > 1 and not reporting.has_intercept:
+        constant = constant_direction(regression, spanning, gram)[reporting.columns]
+    for way in ways[:2]:
+        own = are_nested(regression.data, reporting.slope_columns, way.units)
+        is_nested[int(reporting.has_intercept) :] |= own
     losses = np.array([task.claim.incumbent.objective for task in exact.tasks])
     return Inference(
         model,
-        coefs,
+        np.array([fit.coef for fit in fits]),
+        excess,
         reporting,
         covariance,
         std_error,
         reach,
         statistic,
         n_obs,
-        n_clusters,
+        counts,
         freedom,
         np.where(baseline > 0, 1 - losses / baseline, np.nan),
-        np.array([each.n_zeros for each in some.residuals]),
-        count_categories(regression.data, reporting.slope_columns, units),
+        diagnosis,
+        constant,
+        is_nested,
     )
+
+
+def _chosen_fits(exact: Fit, model: Model, plan: Plan) -> tuple[list[Fitted], Array]:
+    """Keep the estimator's coefficients if they too are optimal on these rows.
+
+    Also return their objective over the least.
+    """
+    assert plan.start is not None
+    coefs = np.array([result.coef for result in model.results])
+    best, own = (_fitted(exact, plan.losses, each) for each in (coefs, plan.start))
+    if np.array_equal(coefs, plan.start):
+        return own, np.ones(len(own))
+    data = exact.tasks[0].regression.data
+    least, losses = (
+        exact.tasks[0].regression.rows.run(loss_pass(best + own)).reshape(2, -1)
+    )
+    is_equal = losses <= least * (1 + _EQUAL)
+    rounding = (
+        data.total_weight * np.array([fit.rounding for fit in best + own]).max() ** plan.p
+    )
+    excess = (losses / (least + 4 * rounding)) ** (1 / plan.p)
+    return [own[k] if is_equal[k] else best[k] for k in range(len(own))], excess
 
 
 def _fitted(fit: Fit, losses: Sequence[Loss], coefs: Array) -> list[Fitted]:
@@ -174,22 +218,6 @@ def _fitted(fit: Fit, losses: Sequence[Loss], coefs: Array) -> list[Fitted]:
     terms = np.abs(coefs) @ fit.tasks[0].regression.column_size / scale
     rounding = _LEAST_RESIDUAL + _ROUNDINGS * MACHINE_EPS * terms
     return [Fitted(*each) for each in zip(losses, coefs, rounding, strict=True)]
-
-
-def _count_clusters(rows: Rows, units: Units) -> int | None:
-    """Return how many clusters have a row of positive weight."""
-    if units.clusters is None:
-        return None
-    visit = partial(_clusters_present, units)
-    present = np.concatenate(rows.run(Pass("count clusters", visit, add)))
-    count = int(np.count_nonzero(np.bincount(present)))
-    if count < 2:
-        raise ValueError("Clustered errors need at least two clusters, and there is one.")
-    return count
-
-
-def _clusters_present(units: Units, block: Block) -> tuple[Array, ...]:
-    return (np.unique(units.clusters_of(block)[block.weight > 0]),)
 
 
 def _densities(
@@ -216,30 +244,3 @@ def _densities(
     )
     beside = _fitted(found, losses, np.array([r.coef for r in model.results]))
     return list(map(density.difference_density, beside[::2], beside[1::2]))
-
-
-def _lacks_density(bread: Bread, reporting: Reporting) -> Array:
-    inverse = reporting.variances(bread.columns[reporting.working])
-    return reporting.variances(bread.from_floor) > _NO_DENSITY * inverse
-
-
-def _score(
-    rows: Rows,
-    reporting: Reporting,
-    critical: float,
-    fit: Fitted,
-    bread: Bread,
-    error: Array,
-) -> tuple[Array, Array]:
-    """Return how far each score interval reaches down and up, and each statistic at 0."""
-    reach, statistic = np.full((2, len(error)), np.nan), np.full(len(error), np.nan)
-    known = np.flatnonzero(reporting.is_determined)
-    inverse = reporting.variances(bread.columns[reporting.working])[known]
-    # A move of 1 along a direction adds 1 to its coefficient, in the caller's units.
-    directions = bread.columns @ reporting.mapping[known].T / inverse
-    deviation, coef = error[known] / inverse, fit.coef[reporting.columns[known]]
-    reach[:, known], gradient = score_intervals(
-        rows, fit, directions, critical * deviation, critical * error[known], -coef
-    )
-    statistic[known] = np.sign(coef) * gradient / deviation
-    return reach, statistic

@@ -6,20 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._proof.regression import Regression
-from .._rows.frame import Frame
 from .._rows.matrix import Array, Matrix
-
-# Disjoint columns are left out as fixed effects if they are so many, and such a share.
-_MANY_LEVELS, _LEVELS_SHARE = 400, 0.25
-
-
-def hidden_levels(width: int, frame: Frame) -> Array:
-    """Return a mask of the coefficients that are left out as fixed effects."""
-    is_level = np.zeros(width, bool)
-    count = 0 if frame.disjoint is None else np.count_nonzero(frame.disjoint)
-    if count >= max(_MANY_LEVELS, _LEVELS_SHARE * width):
-        is_level[int(frame.intercept) :] = frame.disjoint
-    return is_level
 
 
 @dataclass(frozen=True)
@@ -37,9 +24,10 @@ class Reporting:
     n_fixed_effects: int
 
     @classmethod
-    def of(cls, regression: Regression) -> "Reporting":
+    def of(cls, regression: Regression, hidden: Array) -> "Reporting":
+        """`hidden` is a mask of the columns of X."""
         frame, coordinates = regression.rows.frame, regression.coordinates
-        is_level = hidden_levels(regression.statement.data.rows.width, frame)
+        is_level = np.concatenate([np.zeros(int(frame.intercept), bool), hidden])
         columns = np.flatnonzero(~is_level)
         is_shown = ~is_level[coordinates.kept]
         plain = np.zeros((len(columns), np.count_nonzero(is_shown)))

@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from .._kernels import kernels
-from .._rows.block import Block
+from .._rows.block import Block, join
 from .._rows.matrix import Array
 from .._rows.passes import Pass
 from .._rows.rows import Rows
@@ -17,6 +17,8 @@ from .fitted import Fitted, Units
 # Beyond so many rows, or values for all quantiles, rows are thinned at random. That
 # changes a bandwidth by about a thousandth.
 _MAX_ROWS, _MAX_VALUES = 2_000_000, 20_000_000
+# Ties are heavy if the fit passes through more than 3 * rank + 10 observations.
+_TIES_PER_COEFFICIENT, _FEW_TIES = 3, 10
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,11 @@ class Residuals:
     values: Array
     counts: Array
     n_obs: float
-    n_zeros: int  # rows that the fit passes through, in all the data
+    n_zeros: float  # observations that the fit passes through, in all the data
+    on_fit: Block  # their rows, or with heavy ties only some
+
+    def has_heavy_ties(self, rank: int) -> bool:
+        return self.n_zeros > _TIES_PER_COEFFICIENT * rank + _FEW_TIES
 
     def quantiles(self, values: Array, levels: Sequence[float]) -> Array:
         """Return ``numpy.quantile`` of the values, as if repeated by their counts."""
@@ -62,22 +68,23 @@ def collect_residuals(rows: Rows, fits: Sequence[Fitted], units: Units) -> Colle
     """Make one pass."""
     share = min(_MAX_ROWS, _MAX_VALUES / len(fits)) / len(rows)
     found = rows.run(Pass("residuals", partial(_visit, fits, units, share), add))
-    totals, parts = zip(*found, strict=True)
+    totals, parts, on_fit = zip(*found, strict=True)
     (n_obs, *n_zeros), table = np.sum(totals, axis=0), np.concatenate(parts, axis=1)
     counts, weight, y, *values = table
     counts = counts * (n_obs / counts.sum()) if share < 1 else counts
-    pairs = zip(values, n_zeros, strict=True)
-    return Collected(
-        [Residuals(r, counts, float(n_obs), int(k)) for r, k in pairs], y, weight
-    )
+    each = zip(values, n_zeros, zip(*on_fit, strict=True), strict=True)
+    residuals = [
+        Residuals(r, counts, float(n_obs), float(k), join(b)) for r, k, b in each
+    ]
+    return Collected(residuals, y, weight)
 
 
 def _visit(
     fits: Sequence[Fitted], units: Units, share: float, block: Block
-) -> tuple[tuple[Array, Array], ...]:
+) -> tuple[tuple[Array, Array, list[Block]], ...]:
     counts, weight = units.counts(block), block.weight
     is_kept = is_counted = counts > 0
-    totals = [counts.sum()]
+    totals, whole_counts, on_fit = [counts.sum()], counts, []
     if share < 1:  # rows that stand for many observations are kept more often
         chance = np.minimum(share * np.maximum(weight, 1.0), 1.0)
         is_kept = is_counted & (kernels.row_uniform(0, block.index) < chance)
@@ -86,6 +93,8 @@ def _visit(
     table = [counts[kept], weight[kept], block.y[kept, 0]]
     for fit in fits:
         residual = fit.residual(block)
-        totals.append(np.count_nonzero(is_counted & (residual == 0)))
+        zeros = np.flatnonzero(is_counted & (residual == 0))
+        totals.append(whole_counts[zeros].sum())
+        on_fit.append(block.take(zeros[: len(fit.coef)]))
         table.append(residual[kept])
-    return ((np.array(totals), np.array(table)),)
+    return ((np.array(totals), np.array(table), on_fit),)

@@ -27,21 +27,24 @@ _FLOOR = 1e-12
 class Bread:
     """The factored H, and the reported columns of its inverse."""
 
+    hessian: Gram  # with its floor
     factor: Factor
     columns: Array
     from_floor: Array  # the part of the inverse's reported block that the floor explains
 
     @classmethod
-    def of(cls, hessian: Gram, spanning: Gram, reported: Array) -> "Bread":
-        ratio = np.median(hessian.diagonal() / spanning.diagonal()) or 1.0
-        floor = _FLOOR * ratio * spanning
-        factor, units = (
-            factorise(hessian + floor),
-            np.zeros((len(hessian), len(reported))),
-        )
+    def of(cls, hessian: Gram, floor: Gram, reported: Array) -> "Bread":
+        hessian = hessian + floor
+        factor, units = factorise(hessian), np.zeros((len(hessian), len(reported)))
         units[reported, np.arange(len(reported))] = 1.0
         columns = factor.solve(units)
-        return cls(factor, columns, columns.T @ (floor @ columns))
+        return cls(hessian, factor, columns, columns.T @ (floor @ columns))
+
+
+def floor_of(hessian: Gram, spanning: Gram) -> Gram:
+    return (
+        _FLOOR * (np.median(hessian.diagonal() / spanning.diagonal()) or 1.0) * spanning
+    )
 
 
 def hessian_pass(fit: Fitted, density: Density, rows: Rows) -> Pass[Gram]:

@@ -15,9 +15,14 @@ from .._rows.matrix import Array, chunks
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 from .fitted import Fitted
+from .reporting import Reporting
+from .sandwich import Bread
 
+# Intervals are found at these multiples of the critical value, for bands that need them.
+MULTIPLES = np.arange(1, 101) / 40
+PLAIN = int(MULTIPLES.searchsorted(1.0))
 # The first pass looks this many times as far as the Wald interval reaches.
-_REACH = 2.5
+_REACH = 5.0
 # An entry of g this small beside the direction's terms is the rounding of a zero.
 _NEGLIGIBLE = 1e-11
 
@@ -31,23 +36,27 @@ def score_intervals(
     """Return how far each interval reaches down and up, and the gradient at `to_zero`.
 
     Each column of `directions` is a v. Its interval ends at a gradient of `needed`, which
-    is expected after a move of `wald`.
+    is expected after a move of `wald`. The result has a last axis for the `MULTIPLES`.
     """
-    ends, gradient = np.full((2, len(needed)), np.inf), np.zeros(len(needed))
+    ends, gradient = (
+        np.full((2, len(needed), len(MULTIPLES)), np.inf),
+        np.zeros(len(needed)),
+    )
     for reach in (_REACH * wald, np.full(len(wald), np.inf)):
-        due = np.flatnonzero(np.isinf(ends).any(axis=0))
+        due = np.flatnonzero(np.isinf(ends).any(axis=(0, 2)))
         if not len(due):
             break
-        wanted = np.tile(needed[due], 2)
+        goals = np.outer(np.tile(needed[due], 2), MULTIPLES)
+        wanted = goals[:, -1]
         visit = partial(_visit, fit, directions[:, due], reach[due], wanted, to_zero[due])
         gradient[due], found = rows.run(
             Pass("score interval", visit, partial(_merge, wanted))
         )
         last = [
-            moves[-1] if sizes.sum() >= goal and len(moves) else np.inf
-            for (moves, sizes), goal in zip(found, wanted, strict=True)
+            np.append(moves, np.inf)[np.cumsum(sizes).searchsorted(goal)]
+            for (moves, sizes), goal in zip(found, goals, strict=True)
         ]
-        ends[:, due] = np.reshape(last, (2, -1))
+        ends[:, due] = np.reshape(last, (2, len(due), -1))
     return ends, gradient
 
 
@@ -94,3 +103,26 @@ def _merge(
         _nearest(np.concatenate([a[0], b[0]]), np.concatenate([a[1], b[1]]), goal)
         for a, b, goal in zip(left[1], right[1], wanted, strict=True)
     ]
+
+
+def scores(
+    rows: Rows,
+    reporting: Reporting,
+    critical: float,
+    fit: Fitted,
+    bread: Bread,
+    error: Array,
+) -> tuple[Array, Array]:
+    """Return how far each score interval reaches down and up, and each statistic at 0."""
+    reach = np.full((2, len(error), len(MULTIPLES)), np.nan)
+    statistic = np.full(len(error), np.nan)
+    known = np.flatnonzero(reporting.is_determined)
+    inverse = reporting.variances(bread.columns[reporting.working])[known]
+    # A move of 1 along a direction adds 1 to its coefficient, in the caller's units.
+    directions = bread.columns @ reporting.mapping[known].T / inverse
+    deviation, coef = error[known] / inverse, fit.coef[reporting.columns[known]]
+    reach[:, known], gradient = score_intervals(
+        rows, fit, directions, critical * deviation, critical * error[known], -coef
+    )
+    statistic[known] = np.sign(coef) * gradient / deviation
+    return reach, statistic

@@ -58,3 +58,28 @@ def test_clusters_in_another_order_are_refused(tall):
     for rows in (X, X.to_numpy()):
         with pytest.raises(ValueError, match=r"clusters\.loc"):
             summary_of(rows, y, clusters=labels)
+
+
+def test_a_constant_among_the_columns_is_no_slope(rng):
+    x, group = rng.random(1_503), np.arange(1_503) % 3
+    y, dummies = x + group + rng.standard_normal(1_503), np.eye(3)[group]
+    expected = summary_of(np.c_[x, dummies[:, 1:]], y).test_equal_slopes()
+    for X in (np.c_[np.full(1_503, 5), x, dummies[:, 1:]], np.c_[x, dummies]):
+        test = summary_of(X, y, fit_intercept=False).test_equal_slopes()
+        assert test[:3] == pytest.approx(expected[:3])
+
+
+def test_the_clusters_own_dummies_are_no_slopes_and_are_named_last(rng):
+    state, year = np.divmod(np.arange(30 * 21), 21)
+    X = pd.get_dummies(state, prefix="state", drop_first=True, dtype=float)
+    X["price"], X["law"] = (
+        rng.standard_normal(630),
+        1.0 * ((state % 15 == 3) & (year > 9)),
+    )
+    summary = summary_of(
+        X, rng.standard_normal(630), ("quantile", [0.4, 0.6]), clusters=state
+    )
+    assert (
+        summary.test_equal_slopes()[:3] == summary.test_equal_slopes(["price", "law"])[:3]
+    )
+    assert "clusters have 'law'" in summary.notes[-1]

@@ -11,14 +11,18 @@ from .kinds import has_index, is_dask
 from .pairing import computed_beside, is_reordered
 
 
-def cluster_numbers(labels: Any, X: Any, storage: Storage) -> Array:
-    """Return a number for each row, counting the clusters as they first appear."""
+def cluster_numbers(labels: Any, X: Any, storage: Storage) -> tuple[Array, ...]:
+    """Return a number for each row, for each of one or two ways of clustering."""
     if storage.is_shuffled:
         raise ValueError(
             "Cluster labels go with the rows' positions, and this Dask input has no "
             "fixed order. Call persist() on the table, and take X, y and clusters from "
             "the result."
         )
+    if isinstance(labels, list | tuple) and len(labels) == 2 and np.ndim(labels[0]):
+        ways = tuple(way for each in labels for way in cluster_numbers(each, X, storage))
+        if len(ways) == 2:
+            return ways
     if is_dask(X) or is_dask(labels):
         labels = computed_beside(X, labels, "clusters")
     values = (
@@ -26,14 +30,17 @@ def cluster_numbers(labels: Any, X: Any, storage: Storage) -> Array:
         if isinstance(labels, list | tuple)
         else np.asarray(labels)
     )
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
+    if values.ndim == 0 or values.shape[1:] not in ((), (1,), (2,)):
         raise ValueError(
-            "clusters must have one label for each row, and has the shape "
-            f"{values.shape}. Clustering in two ways at once is not supported."
+            "clusters must have one label for each row, or two columns of them, and has "
+            f"the shape {values.shape}."
         )
     require_same_length(storage.shape[0], clusters=len(values))
+    return tuple(map(_numbered, values.reshape(len(values), -1).T))
+
+
+def _numbered(values: Array) -> Array:
+    """Count the clusters as they first appear."""
     if values.dtype.kind == "O":
         numbers: dict[Any, int] = {}
         found = np.array([numbers.setdefault(label, len(numbers)) for label in values])
@@ -60,7 +67,8 @@ def _is_missing(label: Any) -> bool:
 def require_same_order(labels: Any, X: Any, y: Any) -> None:
     """Pairing by label and by position would differ, and either may have been meant."""
     name, rows = ("X", X) if has_index(X) else ("y", y)
-    if is_reordered(rows, labels):
+    is_pair = isinstance(labels, list | tuple) and len(labels) == 2
+    if any(is_reordered(rows, each) for each in (labels if is_pair else [labels])):
         raise ValueError(
             f"The index of clusters is that of {name} in another order. To pair them by "
             f"label, pass clusters.loc[{name}.index]. To pair them by position, pass "

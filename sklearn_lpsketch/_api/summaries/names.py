@@ -3,13 +3,17 @@
 import copy
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
+
+from ..._rows.matrix import Array
 
 
 def coefficient_names(steps: Sequence[Any], regressor: Any) -> list[str]:
@@ -44,6 +48,11 @@ def _after(step: Any, names: Any, width: int | None) -> Any:
         return step.get_feature_names_out(names)
     except (AttributeError, ValueError):
         pass
+    if hasattr(step, "feature_names_in_"):  # it saw other names than these
+        with suppress(AttributeError, ValueError):
+            own = step.get_feature_names_out()
+            is_same = names is not None and np.array_equal(own, step.feature_names_in_)
+            return names if is_same else own
     if isinstance(step, Pipeline):
         return _after_all([each for _, each in step.steps], names, width)
     if isinstance(step, ColumnTransformer):
@@ -82,3 +91,35 @@ class _Named:
         found = _after(self.part, names, width)
         is_known = found is not None and len(found) == width
         return found if is_known else [f"{self.label}{j}" for j in range(width)]
+
+
+def absorbed_columns(
+    absorb: Any, names: Sequence[str], steps: Sequence[Any]
+) -> Array | None:
+    """Return a mask of the columns that `absorb` gives by position, name or source."""
+    if absorb is None:
+        return None
+    mask, every = np.zeros(len(names), bool), np.array(names, object)
+    inputs = list(getattr(steps[0], "feature_names_in_", ())) if steps else []
+    sources = np.array([_source(name, inputs) for name in names], object)
+    for key in [absorb] if isinstance(absorb, str) or not np.iterable(absorb) else absorb:
+        is_position = isinstance(key, Integral) and not isinstance(key, bool)
+        if is_position and -len(names) <= int(key) < len(names):
+            mask[int(key)] = True
+        elif isinstance(key, str) and (own := (every == key) | (sources == key)).any():
+            mask |= own
+        else:
+            raise ValueError(
+                f"absorb has {key!r}, which is neither the position nor the name of one "
+                f"of the {len(names):,} columns, nor an input of the pipeline."
+            )
+    return mask
+
+
+def _source(name: str, inputs: Sequence[str]) -> str | None:
+    """Return the input that an encoder made this column from: "a_b" for "cat__a_b_7"."""
+    starts = [0, *(match.end() for match in re.finditer("__", name))]
+    found = [
+        each for each in inputs for k in starts if f"{name[k:]}_".startswith(f"{each}_")
+    ]
+    return max(found, key=len, default=None)

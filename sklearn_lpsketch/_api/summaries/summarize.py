@@ -12,8 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from ..._fit.model import Model
-from ..._inference.fitted import Units
-from ..._inference.infer import Request, infer
+from ..._inference.infer import Inference, Request, infer
 from ..._rows import limits
 from ..._rows.matrix import Array
 from ..._rows.rows import in_any_order, open_rows
@@ -27,18 +26,19 @@ from ..inputs.clusters import cluster_numbers, require_same_order
 from ..inputs.kinds import has_index
 from ..inputs.pairing import warn_if_reordered
 from ..progress import DrawCounter
+from .assembly import make_summary, reported_names
 from .cautions import cautions
-from .names import coefficient_names, target_name
+from .names import absorbed_columns, coefficient_names, stem, target_name
 from .pipelines import transformed
-from .summary import Summary, make_summary
+from .summary import Summary
 
+# Objectives that differ by more than this share, beyond their gaps, are of different
+# data.
+_DIFFERENT = 1e-7
 _PENALISED = (
     "A penalised fit has no standard errors here, because the penalty biases its "
     "coefficients. Fit with alpha=0."
 )
-# Objectives that differ by less than the first share belong to equally good fits. By more
-# than the second, beyond their gaps, they belong to different data.
-_EQUAL, _DIFFERENT = 1e-13, 1e-7
 
 
 def summarize(
@@ -50,6 +50,7 @@ def summarize(
     weight_type: str | None = None,
     method: str = "kernel",
     clusters: ArrayLike | None = None,
+    absorb: Any = None,
     interval: str = "wald",
     level: float = 0.95,
     n_resamples: int = 200,
@@ -76,12 +77,18 @@ def summarize(
     weight_type : {"frequency", "sampling"}, default=None
         Required with weights. A frequency weight says how often a row occurred. A
         sampling weight says how many members of a population one observed row stands for.
-    method : {"kernel", "nid", "iid", "bootstrap"}, default="kernel"
-        How the covariance is estimated. The first three are those of R's quantreg, and
-        only "iid" assumes that the noise is the same in every row. For ``p > 1`` there
-        are "kernel", which is the usual robust sandwich, and "bootstrap".
-    clusters : array-like of shape (n_samples,), default=None
-        A label for each row. Rows with the same label may be correlated.
+    method : {"kernel", "adaptive", "nid", "iid", "bootstrap"}, default="kernel"
+        How the covariance is estimated. "adaptive" is the most reliable. "kernel", "nid"
+        and "iid" are those of R's quantreg, and only "iid" assumes that the noise is the
+        same in every row. For ``p > 1`` there are "kernel", which is the usual robust
+        sandwich, and "bootstrap".
+    clusters : array-like of shape (n_samples,) or (n_samples, 2), default=None
+        A label for each row. Rows with the same label may be correlated. Two columns
+        cluster in two ways at once.
+    absorb : int, str or list of those, default=None
+        The fixed effects to leave out of the summary: columns' positions or names, or
+        the names of a pipeline's input columns. None leaves out a factor with hundreds
+        of levels, and ``[]`` nothing.
     interval : {"wald", "score"}, default="wald"
         A Wald interval is the coefficient plus or minus a multiple of its standard error.
         A score interval is more reliable for extreme quantiles and rare categories.
@@ -104,8 +111,8 @@ def summarize(
     Warns
     -----
     UserWarning
-        For heavy ties, too few rows in a tail or a category, few clusters, short panels
-        and collinear columns. The table repeats these as notes.
+        Where the errors cannot be trusted, as with heavy ties or a coefficient that rests
+        on a few rows or clusters. The table repeats these as notes.
 
     Examples
     --------
@@ -122,7 +129,7 @@ def summarize(
     """
     steps, regressor = _unwrapped(estimator)
     weight_type = _weight_type(weight_type, sample_weight)
-    arguments.choice("method", method, ("kernel", "nid", "iid", "bootstrap"))
+    arguments.choice("method", method, ("kernel", "adaptive", "nid", "iid", "bootstrap"))
     arguments.choice("interval", interval, ("wald", "score"))
     level = arguments.real("level", level, 0, 1, "()")
     n_resamples = arguments.integer("n_resamples", n_resamples, 2)
@@ -133,6 +140,7 @@ def summarize(
     _require_method(plan.p, method, interval)
 
     names, target = coefficient_names(steps, regressor), target_name(y)
+    absorbed = absorbed_columns(absorb, names, steps)
     require_same_order(clusters, X, y)
     given, X = X, transformed(X, steps)
     if not has_index(X):  # the steps have dropped it
@@ -142,23 +150,33 @@ def summarize(
     assert plan.start is not None
     if inputs.storage.n_targets > 1 or len(plan.start) != len(plan.losses):
         raise ValueError("A summary is for one target. Fit a model for each column of y.")
-    numbers = None if clusters is None else cluster_numbers(clusters, X, inputs.storage)
+    ways = () if clusters is None else cluster_numbers(clusters, X, inputs.storage)
+    if len(ways) == 2 and method == "bootstrap":
+        raise ValueError('The bootstrap clusters in one way only. Use method="adaptive".')
     counter = DrawCounter(n_resamples * len(plan.losses), verbose)
-    units = Units(weight_type == "frequency", numbers)
-    choose = partial(_coefficients, regressor, plan.start)
-    request = Request(method, interval, level, units, n_resamples, counter.count, choose)
+    request = Request(
+        method,
+        interval,
+        level,
+        weight_type == "frequency",
+        ways,
+        n_resamples,
+        counter.count,
+        absorbed,
+        list(map(stem, names)),
+    )
     with open_rows(inputs.storage, n_jobs) as rows:
         work = partial(infer, plan=plan, request=request)
         # Cluster labels go with the rows' positions, so those must not change.
-        found = in_any_order(rows, work) if numbers is None else work(rows)
+        found = work(rows) if ways else in_any_order(rows, work)
 
     if not found.model.is_settled:
         message = explain_unproved(found.model, plan, names, False)
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    notes = cautions(found, plan, request, names)
-    if _is_other_data(regressor, found.model):
+    notes = cautions(found, plan, request, reported_names(found, names))
+    if _is_other_data(regressor, found):
         notes.append(
-            "X, y and sample_weight are not those of the fit: their least loss differs. "
+            "X, y and sample_weight are not those of the fit: its loss on them differs. "
             "The summary describes a new fit to the data given here."
         )
     for note in notes:
@@ -211,7 +229,7 @@ def _weight_type(weight_type: Any, sample_weight: Any) -> str | None:
 
 
 def _require_method(p: float, method: str, interval: str) -> None:
-    if p > 1 and (method in ("nid", "iid") or interval == "score"):
+    if p > 1 and (method not in ("kernel", "bootstrap") or interval == "score"):
         raise ValueError(
             f'For p={p:g}, method is "kernel" or "bootstrap" and interval is "wald". The '
             "others are for quantiles."
@@ -229,16 +247,9 @@ def _objectives(regressor: Any, model: Model) -> tuple[Array, Array]:
     return objective, bound
 
 
-def _coefficients(regressor: Any, start: Array, model: Model) -> Array:
-    """Keep the estimator's own if they are optimal too: optima need not be unique."""
-    objective = _objectives(regressor, model)[0]
-    is_equal = np.abs(np.ravel(regressor.objective_) - objective) <= _EQUAL * objective
-    return np.where(is_equal[:, None], start, [result.coef for result in model.results])
-
-
-def _is_other_data(regressor: Any, model: Model) -> bool:
-    objective, bound = _objectives(regressor, model)
+def _is_other_data(regressor: Any, found: Inference) -> bool:
+    objective, bound = _objectives(regressor, found.model)
     is_better = objective * (1 + _DIFFERENT) < np.ravel(regressor.lower_bound_)
-    return bool(
-        (is_better | (np.ravel(regressor.objective_) * (1 + _DIFFERENT) < bound)).any()
-    )
+    is_worse = np.ravel(regressor.objective_) * (1 + _DIFFERENT) < bound
+    is_far = found.excess > (1 + np.ravel(regressor.gap_)) * (1 + _DIFFERENT)
+    return bool((is_better | is_worse | is_far).any())

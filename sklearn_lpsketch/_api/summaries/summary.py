@@ -1,6 +1,5 @@
 """The result of `summarize`."""
 
-import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +10,7 @@ import numpy as np
 import scipy.linalg
 from scipy import stats
 
-from ..._inference.infer import Inference, Request
-from ..._refine.plan import Plan
+from ..._inference.score import MULTIPLES
 from ..._rows.block import Block
 from ..._rows.matrix import Array, absolute
 from .. import arguments
@@ -38,8 +36,9 @@ class Summary:
     Attributes
     ----------
     names : list of str
-        The coefficients' names. The dummies of a factor with hundreds of levels are taken
-        to be fixed effects, and are left out.
+        The coefficients' names.
+    absorbed : list of str
+        The names of the fixed effects that are left out.
     coef : ndarray
         The coefficients, at the exact optimum. One that collinear columns leave
         undetermined is NaN, here and below.
@@ -59,7 +58,7 @@ class Summary:
     n_obs : float
         The number of observations: rows, or the sum of frequency weights.
     n_clusters : int or None
-        The number of clusters.
+        The number of clusters. With two ways it is the smaller.
     df_residual : float
         The degrees of freedom of the t distribution that the intervals use.
     notes : list of str
@@ -98,6 +97,13 @@ class Summary:
     _steps: list[Any]
     _regressor: Any
     _seed: int
+    # A summary that was stored in format 2 has these defaults.
+    absorbed: Sequence[str] = ()
+    _cluster_counts: tuple[int, ...] = ()
+    _score_reach: Array | None = None  # for each fit, side, coefficient and multiple
+    _constant: Any = 0.0  # the coefficients that stand in for a missing intercept
+    _is_nested: Any = False  # which are of a dummy within one cluster
+    _lacks_an_error: Any = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return by_public_name(type(self)), (), stamped(vars(self))
@@ -190,7 +196,8 @@ class Summary:
         Parameters
         ----------
         names : str or list of str, default=None
-            The slopes to test. None is all of them.
+            The slopes to test. None is all, apart from dummies that lie within one
+            cluster. A constant that the columns span is no slope.
 
         Returns
         -------
@@ -203,8 +210,12 @@ class Summary:
                 "Comparing slopes needs a fit with a list of two quantiles or more."
             )
         places = np.arange(width - len(self._slope_columns), width)
-        places = places if names is None else self._places(names)
+        is_nested = np.broadcast_to(self._is_nested, width)
+        places = places[~is_nested[places]] if names is None else self._places(names)
         slopes, null = np.eye(width)[places], self._null[places]
+        constant = np.broadcast_to(self._constant, width)
+        if names is None or (len(places) > 1 and not np.delete(constant, places).any()):
+            null = np.column_stack([null, constant[places]])  # it may change freely too
         if (is_tied := null.any(axis=1)).any():  # test what is determined among them
             lengths = np.abs(null[is_tied]).max(axis=1)
             free = scipy.linalg.null_space((null[is_tied] / lengths[:, None]).T).T
@@ -243,10 +254,21 @@ class Summary:
                 root = axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
                 largest = np.abs(draws @ root).max(axis=1)
                 critical[j] = max(np.quantile(largest, level), critical[j])
-        return (
-            self.coef - critical * self.std_error,
-            self.coef + critical * self.std_error,
-        )
+        down = up = critical * self.std_error
+        if self.interval == "score":
+            down, up = self._score_band(critical / self._critical(self.level))
+        return self.coef - down, self.coef + up
+
+    def _score_band(self, multiple: Array) -> tuple[Array, Array]:
+        """Return how far the intervals reach at multiples of the critical value."""
+        if self._score_reach is None:
+            return multiple * (self.coef - self.lower), multiple * (
+                self.upper - self.coef
+            )
+        place = np.minimum(MULTIPLES.searchsorted(multiple), len(MULTIPLES) - 1)
+        reach = self._score_reach[:, :, np.arange(len(place)), place]
+        reach = reach * np.maximum(multiple / MULTIPLES[-1], 1.0)
+        return reach[:, 0].reshape(self.coef.shape), reach[:, 1].reshape(self.coef.shape)
 
     def fitted_interval(self, X: Any, level: float | None = None) -> tuple[Any, Any]:
         """Return a confidence interval for the fitted quantile at each row.
@@ -271,6 +293,13 @@ class Summary:
                 "A fitted value's interval needs the covariance of the fixed effects, "
                 "which is not formed. wald_test gives the error of any contrast of the "
                 "others."
+            )
+        if self.interval == "score":
+            warnings.warn(
+                "fitted_interval gives Wald intervals, because a score interval needs "
+                "the training data. For one at a row, subtract that row from X, fit "
+                "again, and read the intercept's.",
+                stacklevel=2,
             )
         ends = partial(self._ends, self._critical(self._checked(level)))
         X = transformed(X, self._steps)
@@ -301,7 +330,11 @@ class Summary:
     def _test(self, matrix: Array, values: Array) -> WaldTest:
         rows = matrix.reshape(-1, self._coefs.shape[1])
         is_determined = self._is_determined(rows).reshape(len(matrix), -1).all(axis=1)
-        estimate = np.where(is_determined, matrix @ self._coefs.ravel(), np.nan)
+        is_used = np.broadcast_to(self._lacks_an_error, rows.shape) & (rows != 0)
+        has_error = ~is_used.reshape(len(matrix), -1).any(axis=1)
+        estimate = np.where(
+            is_determined & has_error, matrix @ self._coefs.ravel(), np.nan
+        )
         mapping = (rows @ self._mapping).reshape(len(matrix), -1)
         sizes = [self.n_clusters] if self.n_clusters else []
         sizes += [self.n_resamples] * (self.method == "bootstrap")
@@ -312,11 +345,10 @@ class Summary:
             cause = (
                 "there are more restrictions than the clusters, draws or rows can measure"
             )
-            cause = (
-                cause
-                if is_determined.all()
-                else "collinear columns leave it undetermined"
-            )
+            if not has_error.all():
+                cause = "the intercept has no standard error"
+            if not is_determined.all():
+                cause = "collinear columns leave it undetermined"
             warnings.warn(f"The test is NaN, because {cause}.", stacklevel=3)
         return test
 
@@ -337,65 +369,3 @@ class Summary:
 
     def _critical(self, level: float) -> float:
         return float(stats.t.ppf((1 + level) / 2, self.df_residual))
-
-
-@np.errstate(all="ignore")  # a perfect fit has errors of zero
-def make_summary(
-    found: Inference,
-    plan: Plan,
-    request: Request,
-    steps: Sequence[Any],
-    regressor: Any,
-    names: Sequence[str],
-    target: Any,
-    weight_type: str | None,
-    notes: list[str],
-) -> Summary:
-    """Put the results in the caller's terms."""
-    made, reporting, n_fits = Summary(), found.reporting, len(plan.losses)
-    quantile: Any = getattr(regressor, "quantile_", 0.5 if plan.p == 1 else None)
-    made.quantile, made.p, made.notes = copy.copy(quantile), plan.p, notes
-    made.names = ["intercept"] * plan.objective.fit_intercept + [
-        names[j] for j in reporting.slope_columns
-    ]
-    made.n_obs, made.n_clusters = found.n_obs, found.n_clusters
-    made.df_residual, made.n_fixed_effects = (
-        found.degrees_of_freedom,
-        reporting.n_fixed_effects,
-    )
-    made.method, made.interval, made.level = (
-        request.method,
-        request.interval,
-        request.level,
-    )
-    made.weight_type, made.n_resamples = weight_type, request.n_resamples
-    made.target = None if target is None else str(target)
-    made._coefs, made._working_covariance = (
-        found.coefs[:, reporting.columns],
-        found.covariance,
-    )
-    made._mapping, made._null = reporting.mapping, reporting.null.toarray()
-    made._slope_columns, made._seed = reporting.slope_columns, plan.sampling.seed
-    made._steps, made._regressor = copy.deepcopy(list(steps)), copy.copy(regressor)
-
-    coef = np.where(reporting.is_determined, made._coefs, np.nan)
-    down = up = made._critical(request.level) * found.std_error
-    statistic = coef / found.std_error
-    if found.score_reach is not None and found.score_statistic is not None:
-        (down, up), statistic = found.score_reach.swapaxes(0, 1), found.score_statistic
-    p_value = 2 * stats.t.sf(np.abs(statistic), made.df_residual)
-    which = slice(None) if np.ndim(quantile) else 0
-    made.coef, made.std_error, made.p_value = (
-        coef[which],
-        found.std_error[which],
-        p_value[which],
-    )
-    made.lower, made.upper = (coef - down)[which], (coef + up)[which]
-    made.pseudo_r2 = found.pseudo_r2 if np.ndim(quantile) else float(found.pseudo_r2[0])
-    mapping, width = (
-        np.where(reporting.is_determined[:, None], made._mapping, np.nan),
-        len(reporting.working),
-    )
-    half = (found.covariance.reshape(-1, width) @ mapping.T).reshape(n_fits, width, -1)
-    made.covariance = (mapping @ half).reshape(coef.size, coef.size)
-    return made

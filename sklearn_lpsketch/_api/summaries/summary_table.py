@@ -132,11 +132,17 @@ def _footnotes(summary: Any) -> list[str]:
     elif summary.p > 1:
         errors = "sandwich standard errors"
     if summary.n_clusters:
-        errors += f", clustered in {summary.n_clusters:,} groups"
+        counts = summary._cluster_counts or [summary.n_clusters]
+        errors += f", clustered in {' and '.join(f'{n:,}' for n in counts)} groups"
     facts.append(errors + (", in parentheses" if np.ndim(summary.quantile) else ""))
     if summary.interval == "score":
         facts.append("score intervals and p-values")
     lines = ["; ".join(facts) + "."]
+    if hidden := list(map(repr, summary.absorbed)):
+        shown = hidden if len(hidden) <= 4 else [*hidden[:2], "...", hidden[-1]]
+        lines.append(f"Not shown: {', '.join(shown)}.")
+    if np.any(summary._lacks_an_error):
+        lines.append("The intercept is one level's effect, so it has no clustered error.")
     if np.ndim(summary.quantile):
         lines.append("* p < 0.1, ** p < 0.05, *** p < 0.01.")
     return lines + [f"Note: {note}" for note in summary.notes]
