@@ -13,7 +13,7 @@ from oracles import make_model, objective, optimum
 from scipy import stats
 
 from sklearn_lpsketch import summarize
-from sklearn_lpsketch._inference import clusters, reporting, residuals
+from sklearn_lpsketch._inference import clusters, residuals
 
 MEDIAN = ("quantile", 0.5)
 # From R's quantreg 5.94, at the quantiles 0.25, 0.5 and 0.9: the intercept, then income.
@@ -25,6 +25,7 @@ ENGEL = {
 }
 OPTIONS = [
     {},
+    {"method": "adaptive"},
     {"method": "nid"},
     {"method": "iid"},
     {"interval": "score"},
@@ -119,6 +120,62 @@ def test_the_joint_covariance_by_the_formulas(uneven, has_clusters, rng, small_b
     assert ours.df_residual == (29 if has_clusters else len(y) - 4)
 
 
+def adaptive_bread(A, r, level, weight, J):
+    bread = plain_bread(A, r, level, weight)
+    V = bread @ J @ bread
+    for _ in range(6):
+        f = stats.norm.pdf(r, scale=np.sqrt(((A @ V) * A).sum(axis=1))) * (r != 0)
+        bread = np.linalg.inv(A.T * (weight * f) @ A)
+        V = (V + bread @ J @ bread) / 2
+    return bread
+
+
+@pytest.mark.parametrize("has_clusters", [False, True])
+def test_the_adaptive_method_by_its_formulas(uneven, has_clusters, rng, small_blocks):
+    (X, y), levels = uneven, [0.7, 0.3]
+    A, weight, groups = sm.add_constant(X), 1 + rng.random(len(y)), np.arange(len(y)) % 30
+    options = {"sample_weight": weight, "weight_type": "sampling", "method": "adaptive"}
+    options["clusters"] = groups if has_clusters else None
+    ours = fitted_summary(("quantile", levels), X, y, **options)
+    for level, coef, errors in zip(levels, ours.coef, ours.std_error, strict=True):
+        r = (y - A @ coef).round(11)
+        sums = np.eye(30)[groups].T * (weight * (level - (r < 0))) @ A
+        J = 30 / 29 * sums.T @ sums if has_clusters else 0.21 * A.T * weight**2 @ A
+        bread = adaptive_bread(A, r, level, weight, J)
+        assert_allclose(errors, np.sqrt(np.diag(bread @ J @ bread)), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The fit passes")
+def test_with_heavy_ties_the_adaptive_method_is_the_kernel(uneven):
+    X, y = uneven[0].round(), uneven[1].round()
+    both = (fitted_summary(MEDIAN, X, y, method=name) for name in ("adaptive", "kernel"))
+    assert_array_equal(*(summary.std_error for summary in both))
+
+
+def test_two_way_clusters_agree_with_statsmodels(uneven, rng):
+    X, y = uneven
+    labels = rng.integers(0, [40, 60], (len(y), 2))
+    theirs = (
+        sm.OLS(y, sm.add_constant(X))
+        .fit()
+        .get_robustcov_results("cluster", groups=labels)
+    )
+    for given in (labels, (labels[:, 0].astype(str), list(labels[:, 1]))):
+        ours = fitted_summary(2, X, y, clusters=given)
+        assert_allclose(ours.covariance, theirs.cov_params() * 1_497 / 1_500, rtol=1e-6)
+    assert ours.df_residual == 39
+    assert "clustered in 40 and 60 groups" in " ".join(str(ours).split())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_two_way_covariances_are_semidefinite_and_ignore_other_quantiles(uneven, rng):
+    labels = rng.integers(0, 4, (len(uneven[1]), 2))
+    both = fitted_summary(("quantile", [0.3, 0.5]), *uneven, clusters=labels)
+    assert np.linalg.eigvalsh(both.covariance).min() > -1e-12
+    alone = fitted_summary(MEDIAN, *uneven, clusters=labels)
+    assert_allclose(both.std_error[1], alone.std_error, rtol=1e-6)
+
+
 def test_score_intervals_by_walking_along_each_direction(uneven, small_blocks):
     X, y = uneven
     ours, A = (
@@ -126,13 +183,13 @@ def test_score_intervals_by_walking_along_each_direction(uneven, small_blocks):
         sm.add_constant(X),
     )
     r = (y - A @ ours.coef).round(11)
-    for j, column in enumerate(plain_bread(A, r, 0.8, 1.0)):
+    for j, column in enumerate(adaptive_bread(A, r, 0.8, 1.0, 0.16 * A.T @ A)):
         g = (A @ column / column[j])[r != 0]
         t, deviation = r[r != 0] / g, 0.4 * np.linalg.norm(A @ column / column[j])
         for side, end in [(-1, ours.lower[j]), (1, ours.upper[j])]:
             order = np.argsort(side * t)[np.sum(side * t < 0) :]
             is_far = np.cumsum(np.abs(g[order])) >= stats.t.ppf(0.975, 1_497) * deviation
-            assert end == pytest.approx(ours.coef[j] + t[order][is_far][0], rel=1e-5)
+            assert end == pytest.approx(ours.coef[j] + t[order][is_far][0], rel=1e-4)
     assert_array_equal(ours.p_value < 0.05, ours.lower * ours.upper > 0)
 
 
@@ -234,7 +291,6 @@ def test_fixed_effects_are_left_out_and_change_nothing(loss, options, monkeypatc
     X, y = workloads.panel(6_000, 510, periods=3, d=2)
     model = make_model(loss).fit(X, y)
     ours = summarize(model, X, y, random_state=0, **options)
-    monkeypatch.setattr(reporting, "_MANY_LEVELS", 10**6)
     monkeypatch.setattr("sklearn_lpsketch._sketch.sizes._MANY_COLUMNS", 10**6)
     monkeypatch.setattr("sklearn_lpsketch._routes.table._WIDE", 10**6)
     dense = summarize(model, X, y, random_state=0, **options)
@@ -275,7 +331,11 @@ def test_pseudo_r2(loss, uneven):
 )
 def test_a_slice_of_the_coverage_study(design):
     """At a true 95%, under 52 of 60 has a chance of 0.3%. At 57% or 40% it is certain."""
-    assert sum(replicate(design, seed, ["kernel"])[0] for seed in range(60)) >= 52
+    covered, warned = np.sum(
+        [replicate(design, seed, ["kernel"]) for seed in range(60)], 0
+    )
+    assert covered >= 52
+    assert warned <= 6
 
 
 @pytest.mark.parametrize(
@@ -293,3 +353,27 @@ def test_clusters_in_batches_give_the_same(store, uneven, rng, monkeypatch):
         monkeypatch.setattr(clusters, name, value)
     found = fitted_summary(levels, store(X), y, clusters=groups).covariance
     assert_allclose(found, expected, rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [
+        ("5% of the rows with 30 times the noise", "adaptive"),
+        ("x lognormal with σ = 2, noise 1 + x", "adaptive"),
+        ("a fifth of the rows with 1/20 of the noise", "score"),
+    ],
+)
+def test_another_method_covers_where_the_kernel_does_not(design, method):
+    assert sum(replicate(design, seed, [method])[0] for seed in range(30)) >= 25
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        "5% of the rows with 30 times the noise",
+        "x lognormal with σ = 2, noise 1 + x",
+        "500 rows, x lognormal with σ = 1.5, p=2",
+    ],
+)
+def test_where_the_default_fails_it_mostly_says_so(design):
+    assert sum(replicate(design, seed, ["kernel"])[1] for seed in range(15)) >= 8
