@@ -57,10 +57,11 @@ def cautions(
 
 
 def lacks_an_error(found: Inference) -> Array:
-    """Mask an intercept that is one hidden level's effect, and so one cluster's."""
+    """Mask an intercept that is one hidden level's effect, if its error is wrong."""
     reporting = found.reporting
     is_intercept = np.arange(len(reporting.columns)) < reporting.has_intercept
-    return is_intercept & _has_few_clusters(found) & (reporting.n_fixed_effects > 0)
+    is_wrong = _has_few_clusters(found) | _is_narrow(found)
+    return is_intercept & is_wrong & (reporting.n_fixed_effects > 0)
 
 
 def _has_few_clusters(found: Inference) -> Array:
@@ -68,6 +69,11 @@ def _has_few_clusters(found: Inference) -> Array:
     return (influence.n_clusters < _LEAST_CLUSTERS) | (
         influence.n_correlated < _LEAST_CORRELATED
     )
+
+
+def _is_narrow(found: Inference) -> Array:
+    shortfall, narrowness = found.diagnosis.shortfall, found.diagnosis.narrowness
+    return (shortfall > _MOST_SHORTFALL) | (narrowness > _MOST_NARROWNESS)
 
 
 def _by_interest(found: Inference, names: Sequence[str]) -> Array:
@@ -152,7 +158,7 @@ def _of_tail(found: Inference, plan: Plan, request: Request) -> list[str]:
 def _of_rows(
     found: Inference, plan: Plan, request: Request, named: _Namer
 ) -> Iterator[str]:
-    diagnosis, influence = found.diagnosis, found.diagnosis.influence
+    influence = found.diagnosis.influence
     is_few = influence.n_rows < (_LEAST_ROWS if plan.p == 1 else _LEAST_SMOOTH_ROWS)
     is_few |= influence.n_spread * plan.objective.least_side / 2 < _LEAST_BEYOND
     if names := named(is_few):
@@ -160,9 +166,8 @@ def _of_rows(
             f"Too few rows have {names} resting on them for reliable standard errors. "
             + _advice(plan, request)
         )
-    is_narrow = diagnosis.shortfall > _MOST_SHORTFALL
-    is_narrow |= diagnosis.narrowness > _MOST_NARROWNESS
-    if names := named(is_narrow & ~is_few & np.isfinite(found.std_error.max(axis=0))):
+    is_finite = np.isfinite(found.std_error.max(axis=0))
+    if names := named(_is_narrow(found) & ~is_few & is_finite):
         advice = 'Use method="adaptive", and for an extreme quantile interval="score".'
         yield (
             f"The kernel is too narrow for the noise in the rows that decide {names}, so "

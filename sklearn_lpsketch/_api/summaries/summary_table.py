@@ -142,7 +142,7 @@ def _footnotes(summary: Any) -> list[str]:
         shown = hidden if len(hidden) <= 4 else [*hidden[:2], "...", hidden[-1]]
         lines.append(f"Not shown: {', '.join(shown)}.")
     if np.any(summary._lacks_an_error):
-        lines.append("The intercept is one level's effect, so it has no clustered error.")
+        lines.append("The intercept is one level's effect, and has no reliable error.")
     if np.ndim(summary.quantile):
         lines.append("* p < 0.1, ** p < 0.05, *** p < 0.01.")
     return lines + [f"Note: {note}" for note in summary.notes]
