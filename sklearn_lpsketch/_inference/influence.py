@@ -26,7 +26,7 @@ from .fitted import Units
 
 # Shares are measured on a sample. A row is sure to be in it if they add up to about one
 # over this. Their sum is estimated from so many random projections.
-_CERTAIN, _PROJECTIONS = 200, 8
+_CERTAIN, _PROJECTIONS = 60, 8
 # A coefficient varies between clusters if its u add up there to this many times the
 # variance that independent rows would give.
 _BETWEEN = 2.0
