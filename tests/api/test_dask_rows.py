@@ -101,15 +101,17 @@ UNORDERED = {
 
 
 @pytest.mark.parametrize("name", UNORDERED)
-@pytest.mark.parametrize("lazy", ["X", "y"])
-@pytest.mark.parametrize("lose_index", [np.asarray, lambda t: t.reset_index(drop=True)])
-def test_data_in_memory_beside_unordered_work_is_refused(name, lazy, lose_index):
+def test_data_in_memory_beside_unordered_work_is_refused(name):
     moved = UNORDERED[name](frame()).reset_index(drop=True)
-    given = {"X": moved[COLUMNS], "y": moved["y"]}
-    for key in given.keys() - {lazy}:
-        given[key] = lose_index(given[key].compute())
-    with pytest.raises(ValueError, match=r"different orders.*one DataFrame"):
-        make_model(1).fit(**given)
+    table = moved.compute().reset_index(drop=True)
+    for X, y in [
+        (table[COLUMNS], moved["y"]),
+        (table[COLUMNS].to_numpy(), moved["y"]),
+        (moved[COLUMNS], table.y),
+        (moved[COLUMNS], table.y.to_numpy()),
+    ]:
+        with pytest.raises(ValueError, match=r"different orders.*one DataFrame"):
+            make_model(1).fit(X, y)
 
 
 @pytest.mark.parametrize(

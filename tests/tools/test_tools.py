@@ -1,5 +1,7 @@
 """The sampler, the coreset and the public functions, on every kind of matrix."""
 
+from functools import cache
+
 import claims
 import numpy as np
 import pytest
@@ -173,12 +175,18 @@ def test_independent_rows_each_have_leverage_1(p, rng):
     assert_allclose(lp.leverage_scores(rng.normal(size=(80, 230)), p, random_state=0), 1)
 
 
+@cache
+def heavy_rows_and_their_weights(p):
+    A = claims.heavy_rows(4_000, 90)
+    return A, claims.lewis_weights(A, p)
+
+
 @pytest.mark.parametrize(
     ("p", "eps"), [(1, 0.1), (1, 0.01), (1.5, 0.1), (2, 0.1), (2, 50)]
 )
 def test_eps_holds_for_every_rows_leverage(p, eps):
-    A = claims.heavy_rows(4_000, 90)
-    ratio = lp.leverage_scores(A, p, eps=eps, random_state=0) / claims.lewis_weights(A, p)
+    A, exact = heavy_rows_and_their_weights(p)
+    ratio = lp.leverage_scores(A, p, eps=eps, random_state=0) / exact
     assert np.abs(np.log(ratio)).max() <= np.log1p(eps)
 
 
