@@ -29,6 +29,8 @@ class Diagnosis:
     # How far its error moves the fit at the rows that decide it, in kernel widths.
     narrowness: Array
     bias: Array  # in standard errors
+    # The error for independent rows over the two-way error, which is a difference.
+    cancellation: Array
     n_tied: float  # observations that a fit with heavy ties passes through, or 0
     beyond_an_atom: float
 
@@ -53,7 +55,7 @@ def diagnose(
     directions = breads[middle].columns @ reporting.mapping.T
     influence = measure_influence(rows, directions, variance, units, sandwiches.ways[:2])
     shortfall = bias = np.zeros(len(reporting.columns))
-    n_tied, narrowness = 0.0, bias
+    n_tied, narrowness, cancellation = 0.0, bias, bias
     moves = influence.pull / reporting.variances(
         breads[middle].columns[reporting.working]
     )
@@ -66,12 +68,17 @@ def diagnose(
             narrowness = np.fmax(
                 narrowness, moves * errors[k] / density.kernel_width(fit, own)
             )
+        if len(sandwiches.ways) > 1:
+            plain = sandwich.independent_covariance([fit], [bread], sandwiches.variance)
+            cancellation = np.fmax(
+                cancellation, reporting.std_errors(plain)[0] / errors[k]
+            )
         rates = reporting.mapping @ (2 * influence.total @ bread.columns)
         bias = np.fmax(
             bias, np.abs(_panel_bias(fit, rates, own.n_obs / rank)) / errors[k]
         )
     beyond = _share_beyond_an_atom(some) if is_quantile else 0.0
-    return Diagnosis(influence, shortfall, narrowness, bias, n_tied, beyond)
+    return Diagnosis(influence, shortfall, narrowness, bias, cancellation, n_tied, beyond)
 
 
 def _kernel_shortfall(

@@ -361,3 +361,12 @@ def test_bands_follow_score_intervals(table):
     assert (wider.upper >= upper).all() and (upper > summary.upper).any()
     with pytest.warns(UserWarning, match="Wald intervals"):
         summary.fitted_interval(table[0])
+
+
+def test_a_two_way_variance_that_cancels_gets_a_note(rng):
+    """Each cluster's residuals sum to zero, so only the subtracted term is left."""
+    cells = rng.standard_normal((20, 20))
+    y = (cells - cells.mean(axis=0) - cells.mean(axis=1)[:, None] + cells.mean()).ravel()
+    X, labels = np.ones((400, 1)), pd.DataFrame(np.argwhere(np.ones((20, 20))))
+    with pytest.warns(UserWarning, match="two-way variance of 'x0'"):
+        summarize(make_model(2, fit_intercept=False).fit(X, y), X, y, clusters=labels)

@@ -19,6 +19,8 @@ def cluster_numbers(labels: Any, X: Any, storage: Storage) -> tuple[Array, ...]:
             "fixed order. Call persist() on the table, and take X, y and clusters from "
             "the result."
         )
+    if has_index(labels) and labels.ndim == 2 and len(labels.columns) == 2:
+        labels = [labels.iloc[:, k] for k in (0, 1)]  # each keeps its own dtype
     if isinstance(labels, list | tuple) and len(labels) == 2 and np.ndim(labels[0]):
         ways = tuple(way for each in labels for way in cluster_numbers(each, X, storage))
         if len(ways) == 2:

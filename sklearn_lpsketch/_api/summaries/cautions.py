@@ -23,7 +23,8 @@ _LEAST_TAIL, _LEAST_PER_COEFFICIENT = 10, 3
 _LEAST_ROWS, _LEAST_SMOOTH_ROWS, _LEAST_BEYOND = 6.5, 12.0, 2.5
 _LEAST_CLUSTERS, _LEAST_CORRELATED = 6.0, 2.0
 # The most that is harmless, of the measures in `Diagnosis`.
-_MOST_SHORTFALL, _MOST_NARROWNESS, _MOST_BIAS, _MOST_BEYOND = 0.2, 4.3, 0.5, 0.01
+_MOST_SHORTFALL, _MOST_NARROWNESS, _MOST_BIAS, _MOST_BEYOND = 0.2, 4.8, 0.5, 0.01
+_MOST_CANCELLATION = 2.0
 # So many coefficients can make a panel.
 _MANY_LEVELS = 20
 # So many names with one stem are a factor's, and are named last.
@@ -177,7 +178,13 @@ def _of_rows(
 
 
 def _of_clusters(found: Inference, named: _Namer) -> Iterator[str]:
-    if not (names := named(_has_few_clusters(found))):
+    has_few = _has_few_clusters(found)
+    if names := named((found.diagnosis.cancellation > _MOST_CANCELLATION) & ~has_few):
+        yield (
+            f"The two-way variance of {names} is a difference that nearly cancels, so it "
+            "may be far too small. Cluster in each way alone, and take the larger error."
+        )
+    if not (names := named(has_few)):
         return
     if (count := min(found.cluster_counts)) <= 2 * _LEAST_CLUSTERS:
         yield (

@@ -2,6 +2,7 @@
 
 import copy
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -99,15 +100,17 @@ def absorbed_columns(
     """Return a mask of the columns that `absorb` gives by position, name or source."""
     if absorb is None:
         return None
-    mask, every = np.zeros(len(names), bool), np.array(names, object)
+    mask, places = np.zeros(len(names), bool), defaultdict(list)
     inputs = list(getattr(steps[0], "feature_names_in_", ())) if steps else []
-    sources = np.array([_source(name, inputs) for name in names], object)
+    for j, name in enumerate(names):
+        places[name].append(j)
+        places[_source(name, inputs) or name].append(j)
     for key in [absorb] if isinstance(absorb, str) or not np.iterable(absorb) else absorb:
         is_position = isinstance(key, Integral) and not isinstance(key, bool)
         if is_position and -len(names) <= int(key) < len(names):
             mask[int(key)] = True
-        elif isinstance(key, str) and (own := (every == key) | (sources == key)).any():
-            mask |= own
+        elif isinstance(key, str) and key in places:
+            mask[places[key]] = True
         else:
             raise ValueError(
                 f"absorb has {key!r}, which is neither the position nor the name of one "

@@ -97,7 +97,7 @@ class Summary:
     _steps: list[Any]
     _regressor: Any
     _seed: int
-    # A summary that was stored in format 2 has these defaults.
+    # A summary that was stored by release 0.2.0 has these defaults.
     absorbed: Sequence[str] = ()
     _cluster_counts: tuple[int, ...] = ()
     _score_reach: Array | None = None  # for each fit, side, coefficient and multiple
