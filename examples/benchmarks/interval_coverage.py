@@ -47,7 +47,8 @@ def replicate(design: str, seed: int, methods: list[str]) -> list[float]:
     )
     model.fit(trial.X, trial.y, trial.options.get("sample_weight"))
     for method in methods:
-        if trial.p > 1 and method not in ("kernel", "bootstrap"):
+        is_two_way = np.ndim(trial.options.get("clusters")) == 2
+        if is_two_way if method == "bootstrap" else trial.p > 1 and method != "kernel":
             found.append(np.nan)
             continue
         with warnings.catch_warnings(action="ignore"):
@@ -56,7 +57,7 @@ def replicate(design: str, seed: int, methods: list[str]) -> list[float]:
         is_computed = method == "score" or np.isfinite(summary.std_error[1])
         found.append(is_computed and summary.lower[1] <= trial.truth <= summary.upper[1])
         notes.append(summary.notes)
-    return [*found, bool(notes[0])]
+    return [*found, any(notes[:1])]
 
 
 def rejections(design: str, seed: int) -> list[bool]:
