@@ -1,7 +1,7 @@
 """Estimate H by one of the methods, and form the covariance that goes with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,19 @@ class Sandwiches:
         joint += joint.T
         joint /= 2
         return joint
+
+    def for_joint_tests(self, breads: Sequence[Bread]) -> Array | None:
+        """With two ways, return the covariance from ``J1 + J2``, which is too large.
+
+        Subtracting J12 leaves some directions with almost no variance, and a test of
+        several restrictions would find them.
+        """
+        if len(self.ways) < 2:
+            return None
+        covariances = (
+            replace(self, ways=[way]).covariance(breads) for way in self.ways[:2]
+        )
+        return np.add(*covariances)
 
     def std_errors(self, breads: Sequence[Bread], covariance: Array) -> Array:
         """They are infinite where the density is estimated to be zero."""

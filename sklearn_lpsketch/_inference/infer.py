@@ -61,6 +61,7 @@ class Inference:
     excess: Array  # the objective of the estimator's coefficients, over the least
     reporting: Reporting
     covariance: Array  # of the working coefficients that `reporting` maps, for all losses
+    test_covariance: Array | None  # the same for joint tests, if that differs
     std_error: Array
     score_reach: Array | None  # how far score intervals reach down, and up
     score_statistic: Array | None
@@ -148,6 +149,7 @@ def _describe(
         )
         covariance = sandwiches.covariance(breads)
         std_error = sandwiches.std_errors(breads, covariance)
+    test_covariance = sandwiches.for_joint_tests(breads)
     kernels = densities if request.method == "kernel" and plan.p == 1 else None
     diagnosis = diagnose(sandwiches, breads, std_error, some, kernels, units, rank)
 
@@ -178,6 +180,7 @@ def _describe(
         excess,
         reporting,
         covariance,
+        test_covariance,
         std_error,
         reach,
         statistic,

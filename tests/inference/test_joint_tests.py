@@ -83,3 +83,13 @@ def test_the_clusters_own_dummies_are_no_slopes_and_are_named_last(rng):
         summary.test_equal_slopes()[:3] == summary.test_equal_slopes(["price", "law"])[:3]
     )
     assert "clusters have 'law'" in summary.notes[-1]
+
+
+def test_a_two_way_joint_test_adds_the_one_way_covariances(tall, rng):
+    labels, truth = rng.integers(20, size=(2, 8_000)), np.array([1, -2, 0.5, 0])
+    summary = summary_of(*tall, 1, clusters=labels.T)
+    summed = sum(summary_of(*tall, 1, clusters=way).covariance[1:, 1:] for way in labels)
+    test, error = summary.wald_test(np.eye(5)[1:], truth), summary.coef[1:] - truth
+    wald = error @ np.linalg.solve(summed, error)
+    assert test.statistic == pytest.approx(wald * 16 / (4 * 19))
+    assert test.std_error == pytest.approx(summary.std_error[1:])

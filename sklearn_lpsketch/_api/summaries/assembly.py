@@ -43,6 +43,7 @@ def make_summary(
     made.n_fixed_effects = reporting.n_fixed_effects
     made.absorbed = np.delete(np.array(names, object), reporting.slope_columns).tolist()
     made._constant, made._is_nested = found.constant, found.is_nested
+    made._test_covariance = found.test_covariance
     made._lacks_an_error = lacks_an_error(found)
     has_error = reporting.is_determined & ~made._lacks_an_error
     made.method, made.interval, made.level = (

@@ -104,6 +104,7 @@ class Summary:
     _constant: Any = 0.0  # the coefficients that stand in for a missing intercept
     _is_nested: Any = False  # which are of a dummy within one cluster
     _lacks_an_error: Any = False
+    _test_covariance: Array | None = None  # for joint tests with two-way clusters
 
     def __reduce__(self) -> tuple[Any, ...]:
         return by_public_name(type(self)), (), stamped(vars(self))
@@ -341,6 +342,9 @@ class Summary:
         test = f_test(
             estimate, values, mapping, self._working_covariance, self.df_residual, sizes
         )
+        if test.df > 1 and (covariance := self._test_covariance) is not None:
+            joint = f_test(estimate, values, mapping, covariance, self.df_residual, sizes)
+            test = joint._replace(std_error=test.std_error)
         if np.isnan(test.statistic):
             cause = (
                 "there are more restrictions than the clusters, draws or rows can measure"
