@@ -61,10 +61,17 @@ def make_candidate(
         if vertex is not None and vertex.is_on_fit[:n_data].any():
             which = np.flatnonzero(vertex.is_on_fit[:n_data])
             wanted = np.zeros(len(which))
-        full[0] += np.median(
-            _accurate_residuals(task, rows.block.take(which), full) - wanted
-        )
+        rise = np.median(_accurate_residuals(task, rows.block.take(which), full) - wanted)
+        full[0] = _raised(full[0], float(rise), task.loss.above - task.loss.below)
     return scale * full
+
+
+def _raised(intercept: float, rise: float, tilt: float) -> float:
+    """Add the `rise`, rounding so that rows on the fit end on the loss's gentler side."""
+    result = intercept + rise
+    if (rise - (result - intercept)) * tilt > 0:
+        return float(np.nextafter(result, tilt * np.inf))
+    return result
 
 
 def _expand(task: Task, is_made: Array, coef: Array) -> Array:
@@ -122,8 +129,7 @@ def _at_vertex(
     if regression.term_rows:
         own, columns = regression.term_rows.term.single_entries()
         terms = np.abs(full[columns]) * regression.column_size[columns]
-        is_near = (
-            np.maximum(np.abs(regression.term_residual(full)[own]), terms) < _ZERO_SLOPE
-        )
+        limit = max(_ZERO_SLOPE, MACHINE_EPS * np.abs(full) @ regression.column_size)
+        is_near = terms < limit
         full[columns[is_near & is_term_on_fit[own]]] = 0.0
     return full

@@ -98,7 +98,7 @@ def test_small_workloads(name, small_blocks):
             assert model.sample_size_ < len(y) / 3
 
 
-@pytest.mark.parametrize("number", [*range(40), 1118, 3306])
+@pytest.mark.parametrize("number", [*range(40), 931, 1118, 3306])
 def test_a_slice_of_the_audit(number):
     assert audit(generated(number), n_seeds=2).faults == []
 
@@ -112,6 +112,10 @@ def test_a_slice_of_the_audit_with_many_columns(number):
 @pytest.mark.parametrize("design", [splines, all_levels])
 def test_a_slice_of_the_audit_of_well_posed_designs(design, number):
     assert audit(design(number), n_seeds=1).faults == []
+
+
+def test_an_extreme_quantile_of_all_levels_beside_a_date():
+    assert audit(all_levels(38), n_seeds=1).faults == []
 
 
 def test_the_audit_notices_a_false_bound(monkeypatch):
