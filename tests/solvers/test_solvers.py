@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from oracles import objective, optimum
 
 from sklearn_lpsketch._objective.loss import Loss
-from sklearn_lpsketch._solvers import centrality, interior_point
+from sklearn_lpsketch._solvers import centrality, iterate
 from sklearn_lpsketch._solvers.design import Design
 from sklearn_lpsketch._solvers.interior_point import (
     EXACT,
@@ -68,7 +68,7 @@ def test_centrality_correctors_save_factorisations(are_kept, rng, monkeypatch):
     if not are_kept:
         monkeypatch.setattr(centrality, "_LEAST_GAIN", np.inf)
     for count in (0, 2):
-        monkeypatch.setattr(interior_point, "affordable_correctors", lambda _, n=count: n)
+        monkeypatch.setattr(iterate, "affordable_correctors", lambda _, n=count: n)
         counts.append(0)
         solution = solve_interior_point(problem, np.zeros(170), EXACT)
         assert_allclose(problem.infeasibility(solution.dual), 0, atol=1e-9)
@@ -82,13 +82,13 @@ def test_an_extreme_quantile_takes_few_more_steps_than_the_median(
     level, rng, monkeypatch
 ):
     A, y = np.c_[np.ones(6000), rng.standard_normal((6000, 8))], rng.standard_t(3, 6000)
-    counts, step = [], interior_point._Iterate.step
+    counts, step = [], iterate.InteriorPoint.step
 
     def counting(*arguments):
         counts[-1] += 1
         return step(*arguments)
 
-    monkeypatch.setattr(interior_point._Iterate, "step", counting)
+    monkeypatch.setattr(iterate.InteriorPoint, "step", counting)
     for each in (0.5, level):
         counts.append(0)
         problem = Problem(Design(sp.csr_array(A)), y, np.ones(6000), Loss.pinball(each))
