@@ -72,7 +72,7 @@ def make_model(proof: Proof, fit: Fit, plan: Plan) -> Model:
         needs_accuracy |= bool(rounding > visible)
         if not (result.gap if plan.certify else fit.sample_gap) <= claim.eps:
             is_settled = False
-            is_only_penalty |= claim.fits_perfectly(claim.incumbent)
+            is_only_penalty |= claim.is_negligible(claim.incumbent.sums.loss)
             is_imprecise |= terms > _LARGE_TERMS * result.objective / total_weight ** (
                 1 / plan.p
             )

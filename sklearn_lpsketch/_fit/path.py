@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import add
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from .._proof.proof import Proof
 from .._refine.plan import Plan
 from .._routes.lasso.route import Lasso
 from .._routes.table import take_general_route, take_lasso_route, take_routes_along
-from .._rows.matrix import Array
+from .._rows.block import Block
+from .._rows.finite import require_finite
+from .._rows.matrix import Array, absolute_sums, column_sums
 from .._rows.overview import Overview
+from .._rows.passes import Pass
 from .model import Model, make_model
 
 # At the least alpha that zeroes every slope, other fits are optimal too. So it is raised
@@ -47,6 +51,8 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
     """
     lasso = Lasso(data, take_general_route)
     plan = replace(plan, eps=0.0, start=None, needs_rank=False)
+    if (l1_ratio := plan.objective.l1_ratio) < 1:  # a ridge has no slope at zero
+        return least_zeroing_alpha(data, plan.with_objective(l1_ratio=1.0)) / l1_ratio
 
     def fit(alpha: float) -> tuple[Array, Array]:
         """Return each task's mean loss, and the ℓ1 norm of its slopes."""
@@ -82,3 +88,23 @@ def least_zeroing_alpha(data: Overview, plan: Plan) -> float:
         else:
             alpha /= 4
     return upper * (1 + _MARGIN)
+
+
+@np.errstate(all="ignore")
+def natural_ridge(data: Overview) -> float:
+    """Return about the ridge that halves the slope of the most variable column.
+
+    The mean pinball loss has the curvature ``variance * density``, and the residuals'
+    density is about one over the spread of y.
+    """
+    rows = data.rows
+    mean, squares = rows.run(Pass("measure columns", _moments, add)) / data.total_weight
+    require_finite(rows, squares)
+    variance = squares - rows.frame.intercept * mean**2
+    spread = data.spread[0] * rows.frame.y_units(0)[1]
+    return float(max(variance.max(), 0.0) / spread) if spread else 0.0
+
+
+def _moments(block: Block) -> Array:
+    X, weight = block.X, block.weight
+    return np.array([column_sums(X, weight), absolute_sums(X, weight, 2)])

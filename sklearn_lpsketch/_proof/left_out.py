@@ -4,7 +4,8 @@ With g = X.T @ (w * u) for the duals u, a left-out column j adds
 ``strength[j] * abs(coef[j]) - g[j] * coef[j]`` to the bound, which is harmless if
 ``abs(g[j]) <= strength[j]``. The optimum's penalty is at most the objective, so together
 they cost at most ``objective * max(abs(g) / strength - 1)``. That is for a bound taken at
-coefficients that are zero in those columns.
+coefficients that are zero in those columns. Their other penalties are ignored, and so are
+their constraints, except that a bound at zero makes one sign of g harmless.
 """
 
 from dataclasses import dataclass
@@ -37,10 +38,10 @@ class LeftOut:
     def cost(self, correlation: Array, norms: Array, change: float) -> float:
         """Return the share of the objective by which these columns lower a bound.
 
-        The bound's own correction moves each correlation by up to `change` times its
-        norm.
+        `correlation` has the sizes that `Objective.correlation_size` gives. The bound's
+        own correction moves each by up to `change` times its norm.
         """
-        largest = np.abs(correlation) + (change + GRADIENT_ROUNDING) * norms
+        largest = correlation + (change + GRADIENT_ROUNDING) * norms
         return float(np.max(largest[self.columns] / self.strength - 1, initial=0.0))
 
 

@@ -31,7 +31,10 @@ _OBJECTIVE_ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The caller's coefficients, intercept first, and their standardised objective."""
+    """The caller's coefficients, intercept first, and their standardised objective.
+
+    That is infinite if they break a constraint.
+    """
 
     coef: Array
     objective: float
@@ -121,9 +124,10 @@ class Claim:
             self.loss, self.target, coef, duals, regression.collinear
         )
         sums = sums._replace(working_set=(join(sums.working_set),))  # frees the pieces
-        objective = sums.loss
+        objective, weight = sums.loss, regression.data.total_weight
         if term := self._statement.term:
-            objective += term.value(coef / self._unit, regression.data.total_weight)
+            penalty = term.value(coef / self._unit, weight, self._unit)
+            objective += penalty if term.allows(coef) else np.inf
         if not (
             np.isfinite(objective) and self._is_computable(regression, coef, objective)
         ):
@@ -169,51 +173,62 @@ class Claim:
         if left_out is not None and evaluation.coef[left_out.columns].any():
             return
         design, weight = regression.design(block)
-        of_term = regression.term_residual(evaluation.coef / self._unit)
+        of_term = regression.term_residual(evaluation.coef / self._unit, self.target)
         residual = np.concatenate([*sums.working_set_residual, of_term])
         loss = self.loss.symmetric_after(len(block), n_term_rows)
+        gradient, plq = sums.negative_gradient, regression.plq(self.target)
         working_set = Problem(
-            design, residual, weight, loss, sums.negative_gradient, None, n_term_rows
+            design, residual, weight, loss, gradient, None, n_term_rows, plq
         )
         objective = evaluation.objective
         bound, change = lower_bound(
-            working_set, self.loss, sums, working_set_duals, objective, self.eps
+            working_set,
+            self.loss,
+            sums,
+            working_set_duals,
+            objective,
+            self.eps,
+            regression.loose,
         )
         if left_out is not None:
             correlation, norms = column_correlations(
                 sums, block, working_set_duals[: len(block)], self.loss
             )
-            bound -= objective * left_out.cost(correlation, norms, change)
+            sizes = self._statement.objective.correlation_size(correlation)
+            bound -= objective * left_out.cost(sizes, norms, change)
         if self._bound < bound < np.inf:
             self._bound = bound
 
     def gap(self, evaluation: Evaluation | None = None) -> float:
         """Return ``objective / bound - 1``, by default for the incumbent.
 
-        It is 0 for a perfect fit that would fail by it, unless a term adds to the loss.
+        It is 0 for a perfect fit that would fail by it, unless it pays a penalty.
         """
         if not (evaluation := evaluation or self._incumbent):
             return np.inf
         upper, lower = map(self.loss.norm, (evaluation.objective, self._valid_bound))
         gap = max(upper / lower - 1, 0.0) if lower > 0 else np.inf
-        if gap > self.eps and evaluation.objective == evaluation.sums.loss:
-            return 0.0 if self.fits_perfectly(evaluation) else gap
+        if gap > self.eps and self.is_negligible(evaluation.objective):
+            term = self._statement.term
+            is_unpaid = evaluation.objective == evaluation.sums.loss
+            return 0.0 if is_unpaid or (term and term.is_idle(evaluation.coef)) else gap
         return gap
 
-    def fits_perfectly(self, evaluation: Evaluation) -> bool:
-        """Return whether the data's loss is negligible beside the spread of y."""
+    def is_negligible(self, total: float) -> bool:
+        """Return whether a sum of losses is negligible beside the spread of y."""
         data, loss = self._statement.data, self.loss
         negligible = _PERFECT * data.spread[self.target] * loss.least_side
-        return bool(
-            loss.norm(evaluation.sums.loss)
-            <= negligible * data.total_weight ** (1 / loss.p)
-        )
+        return bool(loss.norm(total) <= negligible * data.total_weight ** (1 / loss.p))
 
     def result(self, is_certified: bool) -> Result:
         """Return the incumbent with all that is proved about it."""
         best, frame = self.incumbent, self._statement.data.rows.frame
         unit = self._unit * frame.weight_scale ** (1 / self.loss.p)
         objective = unit * self.loss.norm(best.objective)
+        if (term := self._statement.term) and not term.allows(best.coef):
+            raise ValueError(
+                "Rounding left no fit that meets the constraints. Rescale them."
+            )
         if not np.isfinite(objective):
             raise ValueError("The fit is too large for float64. Rescale X or y.")
         if not is_certified:

@@ -6,10 +6,12 @@ each dropped column is replaced by its null direction, on which the data is take
 zero.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._objective.plq import PlqLoss
 from .._rows.block import Block
 from .._rows.frame import Coordinates
 from .._rows.matrix import NO_ROWS, Array
@@ -17,6 +19,7 @@ from .._rows.rows import Rows
 from .._solvers.design import Design
 from .._solvers.stored_design import StoredDesign
 from .left_out import LeftOut
+from .loose import LooseDirections
 from .rank import NullSpace
 from .statement import Statement
 from .term_rows import TermRows
@@ -58,11 +61,12 @@ class Regression:
             is_out = _unused_columns(coordinates, null)
             self.left_out = LeftOut.among(is_out, term, data.total_weight)
             if self.left_out is not None:
-                term = term.take((~term.touches(is_out)).nonzero()[0])
+                term = term.where(~term.touches(is_out))
         self.term_rows = (
             TermRows.of(term, data.total_weight, column_size) if term else None
         )
         self.n_term_rows = len(term) if term else 0
+        self.has_plq = bool(term and term.n_plq)
         self._term_design = Design(
             coordinates.apply(self.term_rows.matrix(null))
             if self.term_rows
@@ -78,8 +82,9 @@ class Regression:
             columns = np.unique(null.vectors.indices[np.repeat(lengths > 1, lengths)])
             columns = columns - int(data.rows.frame.intercept)
             self.collinear = columns[columns >= 0]
+        self.is_loose = ~self.is_free  # whether only its inequalities do not
         if self.term_rows and len(null.dropped):
-            self.is_free = self.term_rows.ignores(null)
+            self.is_free, self.is_loose = self.term_rows.ignores(null)
         self.is_complete = statement.is_restricted or (
             self._has_enough_columns() and null.holds_for(data.rows)
         )
@@ -111,9 +116,25 @@ class Regression:
             return design, weight
         return design.formed(), weight
 
-    def term_residual(self, coef: Array) -> Array:
+    def term_residual(self, coef: Array, target: int) -> Array:
         """Return the residuals of the term's rows, as `TermRows.residual` does."""
-        return self.term_rows.residual(coef) if self.term_rows else np.zeros(0)
+        y_scale = self.rows.frame.y_units(target)[1]
+        return self.term_rows.residual(coef, y_scale) if self.term_rows else np.zeros(0)
+
+    def plq(self, target: int) -> PlqLoss | None:
+        """Return the loss of the term's last rows, if it is not the data's."""
+        y_scale = self.rows.frame.y_units(target)[1]
+        return self.term_rows.plq(y_scale) if self.term_rows else None
+
+    @cached_property
+    def loose(self) -> LooseDirections | None:
+        """The loose directions that have working columns of their own."""
+        kept, null = self.coordinates.kept, self.null
+        which = np.flatnonzero(self.is_loose & np.isin(null.dropped, kept))
+        if not (self.term_rows and len(which)):
+            return None
+        moves = self.term_rows.moves(null)[-self.term_rows.term.n_plq :][:, which]
+        return LooseDirections(moves, kept.searchsorted(null.dropped[which]))
 
 
 def _unused_columns(coordinates: Coordinates, null: NullSpace) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from .._rows.block import Block
 from .._rows.matrix import MACHINE_EPS, Array
 from .._solvers.problem import Solution
-from .null_moves import apply_moves, shortest, worthwhile_moves
+from .null_moves import apply_moves, shortest, shortest_feasible, worthwhile_moves
 from .task import Task
 from .working_set import WorkingSet
 
@@ -53,6 +53,8 @@ def make_candidate(
         full = shortest(task, full, mean_residual)
     if vertex is not None:
         full = _at_vertex(task, rows, full, vertex, expand)
+    if regression.is_loose.any():
+        full = shortest_feasible(task, full)
     if regression.is_free.any():
         full = shortest(task, full, mean_residual)
     if regression.coordinates.mixed.size and frame.intercept and n_data:
@@ -102,6 +104,7 @@ def polish(
         is_zero[columns] |= terms[columns] < min(
             _ROUNDINGS * (1 + terms.sum()), _ZERO_SLOPE
         )
+        is_zero &= ~term.is_coupled | (task.regression.column_size > 0)
     return np.where(is_zero, 0.0, full)
 
 
@@ -121,7 +124,7 @@ def _at_vertex(
 
     def correct(full: Array, residual: Array) -> Array:
         residual = np.concatenate(
-            [residual, regression.term_residual(full)[is_term_on_fit]]
+            [residual, regression.term_residual(full, task.target)[is_term_on_fit]]
         )
         return expand(vertex.factor.solve(design.transposed_dot(weight * residual)))
 

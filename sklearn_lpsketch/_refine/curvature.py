@@ -17,6 +17,7 @@ from .._rows.threads import Crew
 from .._solvers.cholesky import Factor, factorise
 from .._solvers.design import Design
 from .._solvers.problem import Problem
+from .._solvers.quadratic import newton_step
 
 # More rows for each direction give less noise and more bias.
 _ROWS_PER_DIRECTION = 15.0
@@ -43,6 +44,13 @@ class Curvature:
         """
         return self.factor.solve(design.transposed_dot(self.draws * noise[:, None]))
 
+    def newton_step(
+        self, problem: Problem, coef: Array, negative_gradient: Array
+    ) -> Array:
+        """The Hessian and the gradient are those of the problem's smoothed rows."""
+        rows = problem.unsmoothed_rows
+        return newton_step(self.hessian, self.factor, negative_gradient, rows, coef)
+
     def with_hessian(self, hessian: Gram, crew: Crew | None = None) -> "Curvature":
         return replace(self, hessian=hessian, factor=factorise(hessian, crew))
 
@@ -65,7 +73,7 @@ def estimate_curvature(
     """
     loss, design, weight = problem.loss, problem.design, problem.weight
     residual = problem.residual(coef)
-    size, typical = np.abs(residual), typical_residual(residual)
+    size, typical = np.abs(residual), typical_residual(residual[: problem.n_own])
     draws = random.probes(seed, design.n_rows, N_PROBES).astype(np.float32)
     # A bandwidth of abs(residual) has the right scale for every group of rows at once.
     # Only the rows that the fit interpolates say nothing about their scale.
@@ -81,6 +89,7 @@ def estimate_curvature(
         )
 
     def curvature_at(bandwidth: Array) -> Curvature:
+        bandwidth[problem.n_smoothed :] = np.inf  # which gives these rows no curvature
         second = loss.second_derivative(residual, bandwidth)
         hessian = design.gram(weight * second)
         return Curvature(

@@ -12,10 +12,13 @@ from .._proof.evaluation import NO_DUALS, Duals
 from .._proof.proof import EXACT_GAP, Evaluation
 from .._rows.matrix import Array
 from .._rows.passes import Search
+from .._solvers.cholesky import Factor
 from .._solvers.interior_point import Accuracy, exact_accuracy, solve_interior_point
+from .._solvers.plq_rows import PlqRows
 from .._solvers.problem import Problem, Solution
 from .._solvers.solve import solve_least_squares
 from .candidate import make_candidate
+from .feasibility import tidied
 from .task import Task
 from .working_set import WorkingSet
 
@@ -29,8 +32,17 @@ def finish(
 ) -> Search[Evaluation]:
     """Evaluate the caller's coefficients, and offer any working set's `dual`."""
     task.n_passes += 1
+    if task.regression.has_plq:
+        coef = tidied(task, coef)
     duals = replace(duals, dither=task.dither, seed=task.dither_seed)
     evaluation = yield from task.claim.evaluate(task.regression, coef, duals)
+    constraints = task.regression.statement.objective.constraints
+    if (
+        constraints and task.claim.incumbent.objective == np.inf
+    ):  # any result must meet them
+        yield from task.claim.evaluate(
+            task.regression, constraints.feasible_point, NO_DUALS
+        )
     if dual is not None:
         _offer(task, evaluation, dual)
     task.report()
@@ -116,7 +128,23 @@ def cancel_infeasibility(
     else:  # the loss's curvature at the residual whose slope the dual is
         size = np.log(np.abs(dual) + 1e-300) * (loss.p - 2) / (loss.p - 1)
         room = np.exp(np.clip(size - np.median(size), -20, 20))
-    room = room + least_room * (room.max() or 1.0)
-    step = problem.design.factor(problem.weight * room).solve(problem.infeasibility(dual))
-    moved = dual - room * problem.design.dot(step)
-    return loss.feasible(moved, 1.0) if loss.p == 1 else moved
+    room = room + least_room * (room[: problem.n_own].max(initial=0.0) or 1.0)
+    if problem.plq_rows is None:
+        factor = problem.design.factor(problem.weight * room)
+    else:
+        factor, room = _with_plq_room(problem, problem.plq_rows, dual, room, least_room)
+    moved = dual - room * problem.design.dot(factor.solve(problem.infeasibility(dual)))
+    return problem.feasible(moved, 1.0 if loss.p == 1 else np.inf)
+
+
+def _with_plq_room(
+    problem: Problem, rows: PlqRows, dual: Array, room: Array, least_room: float
+) -> tuple[Factor, Array]:
+    """Return the factor, and each row's room. A PLQ dual at a limit stays there."""
+    hessian = problem.design.gram(problem.weight * room)
+    stiffness = rows.stiffness(hessian.diagonal())
+    own = (rows.loss.slack(dual[problem.n_own :]) > 0) / (
+        rows.loss.softness + 1 / stiffness
+    )
+    factor = rows.factor_with(hessian, np.where(own > 0, own, least_room * stiffness))
+    return factor, np.concatenate([room[: problem.n_own], own])

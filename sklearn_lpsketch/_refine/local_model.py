@@ -8,6 +8,7 @@ import numpy as np
 from .._rows.block import Block, join
 from .._rows.matrix import Array
 from .._solvers.problem import Problem
+from .curvature import Curvature
 from .task import Task
 from .working_set import WorkingSet
 
@@ -43,12 +44,18 @@ class LocalModel:
 
     def negative_gradient_without(self, multiplicity: Array | float) -> Array:
         """Return the negative gradient, less this many times each row's own."""
-        terms = self.rows.weight * self.slope * (~self.is_summed - multiplicity)
+        terms = self.rows.weight * self.slope * (1.0 * ~self.is_summed - multiplicity)
         return self.summed_part + self.rows.design.transposed_dot(terms)
 
     @cached_property
     def negative_gradient(self) -> Array:
         return self.negative_gradient_without(0.0)
+
+    def newton_step(self, curvature: Curvature) -> Array:
+        gradient, count = self.negative_gradient, self.sampled.n_smoothed
+        if count < self.sampled.n_own:
+            gradient = self.negative_gradient_without(np.arange(len(self.rows)) >= count)
+        return curvature.newton_step(self.sampled, self.coef, gradient)
 
     def surrogate(self) -> Problem:
         """Return the sampled problem, tilted to have the true gradient here."""

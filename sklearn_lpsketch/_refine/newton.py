@@ -102,15 +102,18 @@ def newton_steps(
         # alone keep their duals, which only follow the smoothed slope's changes.
         residual = sampled.residual(here.coef)
         total_loss = sums.loss + sample.weight @ loss.value(residual)
+        if sampled.plq is not None:
+            total_loss += sampled.plq.value(residual[sampled.n_own :]).sum()
         slope = loss.slope(residual)
         slope[alone] = alone_dual + alone_loss.smooth_slope(
             residual[alone], alone_bandwidth
         )
+        slope[sampled.n_smoothed :] = 0.0
         negative_gradient = sums.negative_gradient + design.transposed_dot(
             sample.weight * slope
         )
         latest = _updated(here.curvature, sums.hessian, sample, loss.p, residual)
-        step = latest.factor.solve(negative_gradient)
+        step = latest.newton_step(sampled, here.coef, negative_gradient)
         crossed = float(density @ np.abs(design.dot(step)))
         # The density's own change over the step adds a second-order error.
         curved = crossed**2 / (4 * inverse.sum() * task.loss.least_side)

@@ -8,7 +8,12 @@ where a penalty gains by it.
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
+from .._objective.plq import PlqLoss
+from .._rows.gram import gram
 from .._rows.matrix import MACHINE_EPS, Array, Matrix, power_of_two, scale_columns
+from .._solvers.design import Design
+from .._solvers.plq_rows import PlqRows
+from .._solvers.quadratic import Quadratic
 from .task import Task
 
 # A move is harmless if its terms are at most this many mean residuals, or this many times
@@ -28,13 +33,16 @@ def _terms(task: Task, along: Array) -> Array:
     )
 
 
+def _terms_of(task: Task, coef: Array) -> float:
+    return float(task.regression.column_size @ np.abs(coef))
+
+
 def _limit(mean_residual: float) -> float:
     return max(_HARMLESS_RESIDUALS * mean_residual, _HARMLESS_SCALES)
 
 
 def _adds_no_rounding(task: Task, before: Array, after: Array) -> bool:
-    size = task.regression.column_size
-    return bool(size @ np.abs(after) <= _HARMLESS_GROWTH * size @ np.abs(before))
+    return _terms_of(task, after) <= _HARMLESS_GROWTH * _terms_of(task, before)
 
 
 def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
@@ -56,6 +64,29 @@ def shortest(task: Task, coef: Array, mean_residual: float) -> Array:
         is_uneven = is_large & ~_are_even(null.vectors)
         is_used &= ~(is_uneven if is_uneven.any() else is_large)
     return coef
+
+
+def shortest_feasible(task: Task, coef: Array) -> Array:
+    """Move along the free and loose directions, to the shortest feasible slopes."""
+    regression, frame = task.regression, task.regression.rows.frame
+    term_rows, y_scale = regression.term_rows, frame.y_units(task.target)[1]
+    assert term_rows is not None
+    is_used = regression.is_loose | regression.is_free
+    is_used &= regression.is_loose | (np.diff(regression.null.vectors.indptr) > 1)
+    null = regression.null.take(np.flatnonzero(is_used))
+    moves, slopes = term_rows.moves(null), null.vectors.tocsr()[int(frame.intercept) :]
+    moved = np.flatnonzero(np.diff(moves.indptr))
+    # What rounding has left infeasible is mended afterwards.
+    room = np.minimum(term_rows.residual(coef, y_scale)[moved], 0.0)
+    zero = np.zeros(len(moved))
+    rows = PlqRows(Design(moves[moved]), room, PlqLoss(zero, zero + np.inf, zero))
+    descent = -(slopes.T @ coef[int(frame.intercept) :])
+    along = Quadratic(gram(slopes), descent, rows, np.zeros(len(descent))).solve().coef
+    shorter = coef + null.vectors @ along
+    is_harmless = _terms_of(task, shorter) <= max(
+        _HARMLESS_GROWTH * _terms_of(task, coef), _HARMLESS_SCALES
+    )
+    return shorter if is_harmless else coef
 
 
 def _are_even(vectors: Matrix) -> Array:
@@ -83,6 +114,8 @@ def worthwhile_moves(task: Task, unmoved: Array, mean_residual: float) -> Array:
     assert regression.term_rows is not None
     term, total_weight = regression.term_rows.term, regression.data.total_weight
     terms = _terms(task, unmoved[regression.null.dropped])
+    if regression.has_plq:  # a constraint may need any of them
+        return np.ones(len(terms), bool)
     is_small, every = terms <= _limit(mean_residual), np.ones(len(terms), bool)
     few, all_ = (apply_moves(task, unmoved, m) for m in (is_small, every))
     saving = term.value(few, total_weight) - term.value(all_, total_weight)

@@ -6,6 +6,7 @@ from typing import Any
 from .._objective.loss import Loss
 from .._objective.objective import Objective
 from .._proof.proof import Proof
+from .._proof.regression import Regression
 from .._rows.matrix import Array
 from .._rows.overview import Overview, standardise
 from .._rows.rows import Rows
@@ -21,6 +22,7 @@ class Plan:
     max_passes: int
     sampling: Sampling
     needs_rank: bool = True  # a penalised fit can do without it
+    is_binding: bool = False  # whether coordinates should expect active inequalities
     passes_made: int = 0  # by a route that gave up
     # Coefficients to start from: a row for each task, with any intercept first.
     start: Array | None = None
@@ -34,7 +36,16 @@ class Plan:
         return self.objective.losses
 
     def penalised(self, proof: Proof) -> Penalised:
-        return Penalised(proof.statement.term, self.needs_rank)
+        return Penalised(proof.statement.term, self.needs_rank, self.is_binding)
+
+    def has_other_coordinates(self, regression: Regression) -> bool:
+        """Whether ones that expect active inequalities would differ from these.
+
+        The usual ones stretch a direction that the data hardly sees. Inequalities that
+        limit it then look nearly parallel, and rounding hides their differences.
+        """
+        is_mixed = regression.coordinates.mixed.size > 0
+        return is_mixed and self.objective.constraints is not None and not self.is_binding
 
     def with_objective(self, **changes: Any) -> "Plan":
         return replace(self, objective=replace(self.objective, **changes))

@@ -107,11 +107,11 @@ def begin(
 ) -> Search[tuple[Refinement, Solution] | None]:
     """Choose the dither and measure the curvature, unless the fit is perfect already."""
     problem = task.problem(rows)
-    sizes = np.abs(problem.residual(start.coef))
+    sizes = np.abs(problem.residual(start.coef)[: problem.n_own])
     distinct = sizes[sizes > 10 * DITHER]
     if not len(distinct):  # any noise is hidden by the dither
         start = solve(problem, exact_accuracy(task.loss.p), start.coef)
-        sizes = np.abs(problem.residual(start.coef))
+        sizes = np.abs(problem.residual(start.coef)[: problem.n_own])
         distinct = sizes[sizes > 10 * ROUNDING]
         if not len(distinct):
             yield from finish_solution(task, rows, start, is_whole=False)

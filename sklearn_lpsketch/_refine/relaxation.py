@@ -136,6 +136,8 @@ def _unbalanced_columns(problem: Problem, share: float) -> Array:
         return np.zeros(problem.design.width, bool)
     middle = column_sums(matrix, problem.weight * (problem.loss.above - 1))
     reach = absolute_sums(matrix, problem.weight)
+    if problem.plq_rows is not None:  # whose duals may balance anything
+        reach[absolute_sums(problem.plq_rows.design.matrix) > 0] = np.inf
     return np.abs(negative_gradient) > share * (
         reach - np.sign(negative_gradient) * middle
     )

@@ -1,6 +1,6 @@
 """One target and loss to fit, and the passes that it may spend."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._kernels import kernels
@@ -21,6 +21,8 @@ from .working_set import WorkingSet
 _STANDARD_ERRORS, _DEFAULT_EPS = 0.3, 0.01
 # The gap that an exact fit tries for, to be safely within the one that it promises.
 _EXACT_AIM = 1e-11
+# The most passes before other coordinates are tried, if there are any.
+_FIRST_ATTEMPT = 10
 
 
 @dataclass
@@ -102,18 +104,23 @@ class Task:
         if self.dither:
             draws = kernels.row_uniform(self.dither_seed, rows.block.index)
             y = y + rows.padded(self.dither * (2 * draws - 1))
-        return Problem(rows.design, y, weight, problem.loss, None, None, rows.n_term_rows)
+        return replace(problem, y=y, weight=weight)
 
 
 def make_tasks(proof: Proof, regression: Regression, plan: Plan) -> list[Task]:
-    """Return a task for each claim. Least squares and the lasso are always exact.
+    """Return a task for each claim. Only a plain objective's may stop at eps.
 
-    That costs the one nothing, and the other needs its zeros.
+    Least squares is exact at no cost. A lasso needs its zeros, and constraints need the
+    same. Nor have their fits the standard errors by which a search stops early.
     """
-    eps = 0.0 if plan.p == 2 or plan.objective.is_lasso else plan.eps
+    is_exact = plan.p == 2 or plan.objective.is_lasso or not plan.objective.is_plain
+    eps = 0.0 if is_exact else plan.eps
     seed = plan.sampling.seed_for("refinement")
+    max_passes = plan.max_passes
+    if plan.has_other_coordinates(regression):
+        max_passes = min(max_passes, _FIRST_ATTEMPT)
     return [
-        Task(claim, regression, eps, plan.max_passes, seed, number, plan.passes_made)
+        Task(claim, regression, eps, max_passes, seed, number, plan.passes_made)
         for number, claim in enumerate(proof.claims)
     ]
 

@@ -68,11 +68,12 @@ class WorkingSet:
     ) -> Problem:
         """Return the problem of these rows at their own weights."""
         centre, scale = self.block.frame.y_units(target)
-        y = self.padded((self.block.stored_y[:, target] - centre) / scale)
+        y = (self.block.stored_y[:, target] - centre) / scale
+        if term_rows := self.regression.term_rows:
+            y = np.concatenate([y, term_rows.targets(centre, scale)])
         loss = loss.symmetric_after(len(self.block), self.n_term_rows)
-        return Problem(
-            self.design, y, self.weight, loss, negative_gradient, None, self.n_term_rows
-        )
+        term = self.n_term_rows, self.regression.plq(target)
+        return Problem(self.design, y, self.weight, loss, negative_gradient, None, *term)
 
     def take(self, rows: Array) -> "WorkingSet":
         """Return these rows, which must end with all of the term's."""

@@ -52,9 +52,21 @@ def take_route(proof: Proof, plan: Plan, routes: Sequence[Route] | None = None) 
             claim.adopt(None)
         outcome = route.run(proof, plan)
         if isinstance(outcome, Fit):
-            return replace(outcome, route=route.name)
+            return replace(
+                _or_with_binding(route, proof, plan, outcome), route=route.name
+            )
         plan = replace(plan, passes_made=plan.passes_made + outcome.n_passes)
     raise AssertionError("The last route takes everything.")
+
+
+def _or_with_binding(route: Route, proof: Proof, plan: Plan, fit: Fit) -> Fit:
+    """Try again in coordinates that expect active inequalities, if need be."""
+    regression = fit.tasks[0].regression
+    may_help = plan.has_other_coordinates(regression)
+    if not may_help or proof.is_settled or regression.rows.observer.should_stop:
+        return fit
+    again = route.run(proof, replace(plan, is_binding=True))
+    return again if isinstance(again, Fit) else fit
 
 
 def take_general_route(proof: Proof, plan: Plan) -> Fit:
@@ -65,7 +77,10 @@ def take_general_route(proof: Proof, plan: Plan) -> Fit:
 def take_routes_along(proofs: Iterator[Proof], plan: Plan, lasso: Lasso) -> Iterator[Fit]:
     """Yield the exact fit for each of some proofs, whose penalties decrease."""
     before: list[tuple[float, Array]] = []
-    for proof, fit in path_by_simplex(proofs, plan):
+    steps: Iterator[tuple[Proof, Fit | None]] = ((proof, None) for proof in proofs)
+    if replace(plan.objective, alpha=1.0).is_plain:
+        steps = path_by_simplex(proofs, plan)
+    for proof, fit in steps:
         objective = proof.statement.objective
         if fit is None:
             start = predicted(before, float(objective.alpha))
@@ -91,8 +106,12 @@ def _is_least_squares(objective: Objective) -> bool:
     return objective.p == 2
 
 
-def _is_piecewise_linear(objective: Objective) -> bool:
-    return objective.p == 1
+def _is_plain_least_squares(objective: Objective) -> bool:
+    return objective.p == 2 and objective.constraints is None
+
+
+def _is_plain_l1(objective: Objective) -> bool:
+    return objective.p == 1 and objective.is_plain
 
 
 def _is_lasso(objective: Objective) -> bool:
@@ -102,7 +121,7 @@ def _is_lasso(objective: Objective) -> bool:
 def _is_smoothable(objective: Objective) -> bool:
     """Just above p = 1 the loss is too sharp for gradients, and has no relaxation."""
     is_fit = objective.p == 1 or (objective.p < 2 and not objective.losses[0].is_kinked)
-    return is_fit and not objective.is_penalised
+    return is_fit and not objective.is_penalised and objective.is_plain
 
 
 def _suits_sketch(data: Overview, plan: Plan) -> bool:
@@ -159,11 +178,11 @@ GENERAL = (
     Route("sampled", _always, _always, fit_by_sampling),
 )
 ROUTES = (
-    Route("uncertified sketch", _is_least_squares, _suits_sketch, sketch_and_solve),
+    Route("uncertified sketch", _is_plain_least_squares, _suits_sketch, sketch_and_solve),
     Route(
         "uncertified sample", _always, lambda _, plan: not plan.certify, sample_and_solve
     ),
-    Route("simplex", _is_piecewise_linear, _suits_simplex, fit_by_simplex),
+    Route("simplex", _is_plain_l1, _suits_simplex, fit_by_simplex),
     Route("lasso", _is_lasso, _suits_lasso, _fit_lasso),
     *GENERAL,
 )

@@ -13,6 +13,8 @@ MAX_COLUMNS, MAX_SPARSE_COLUMNS = 10_000, 10_000_000
 MAX_ENTRIES = 500_000_000
 # The most penalties on a path, quantiles in a list, and bootstrap draws.
 MAX_ALPHAS, MAX_QUANTILES, MAX_RESAMPLES = 10_000, 10_000, 100_000
+# The most constraints, and the most rows of a penalty matrix.
+MAX_TERM_ROWS = 100_000
 # The most coefficients in a summary, at all its quantiles. Their covariance has 1.15 GB.
 MAX_SUMMARY = 12_000
 _FEWER_COLUMNS = (
@@ -60,6 +62,16 @@ def require_dense_width(dense_width: int, width: int, is_lasso: bool) -> None:
             f"X has {dense_width:,} columns beside {width - dense_width:,} that share no "
             "row, such as its largest factor's dummies. For those others the limit is "
             f"{MAX_COLUMNS:,}, because memory grows with their square. {_FEWER_COLUMNS}"
+        )
+
+
+def require_coupled(count: int) -> None:
+    """Refuse too many coefficients in constraints that are more than bounds."""
+    if count > MAX_COLUMNS:
+        raise ValueError(
+            f"The constraints join {count:,} coefficients and the limit is "
+            f"{MAX_COLUMNS:,}, because memory grows with their square. Bounds are not "
+            "counted."
         )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._objective.terms import Term
 from .._rows import random
 from .._rows.matrix import Array
 from .._rows.overview import Overview
@@ -12,10 +13,15 @@ from .settings import Penalised, Sampling
 from .subspace import Subspace, subspace_of
 
 
-def with_disjoint_columns(data: Overview, p: float) -> tuple[Overview, Array]:
+def with_disjoint_columns(
+    data: Overview, p: float, term: Term | None = None
+) -> tuple[Overview, Array]:
     """Return sparse `data` knowing its disjoint columns, and each column's p-norm."""
     count, norms = count_and_measure(data.rows, p)
-    return data.reframe(disjoint=find_disjoint_columns(data.rows, count)), norms
+    disjoint = find_disjoint_columns(data.rows, count)
+    if term is not None:
+        disjoint &= ~term.is_coupled[int(data.rows.frame.intercept) :]
+    return data.reframe(disjoint=disjoint), norms
 
 
 def sparse_subspace(

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import kernels
+from .._objective.terms import Kind, Term
 from .._rows.matrix import (
     Array,
     Matrix,
@@ -17,6 +18,7 @@ from .._rows.matrix import (
     power_of_two,
     scale_columns,
     scale_rows,
+    stack_rows,
     take_rows,
 )
 from .dependences import DependenceSearch
@@ -30,56 +32,79 @@ def propose_null_space(
     matrix: Matrix,
     attempt: int,
     disjoint: Array | None = None,
-    unpenalised: Array | None = None,
+    term: Term | None = None,
 ) -> tuple[Array, Matrix]:
     """Return the columns to drop, and the null direction of each.
 
     Each `attempt` is stricter, so a borderline direction ends up as part of the data. The
-    first directions span those that involve only `unpenalised` columns, which is a mask.
+    first directions span those that a `term` leaves free, and the next the loose ones.
     """
     width, proposals = matrix.shape[1], []
     distinct = np.unique(kernels.row_hashes([matrix]), return_index=True)[1]
     matrix = compact(take_rows(matrix, np.sort(distinct)))
     sums = absolute_sums(matrix)
-    empty = np.flatnonzero(sums == 0)
+    is_empty = sums == 0
     # Tiny columns are dropped by preference, or they would get huge coefficients.
-    is_tiny = sums < _TINY * np.median(sums[sums > 0] if len(empty) < width else 0.0)
+    is_tiny = sums < _TINY * np.median(sums[sums > 0] if not is_empty.all() else 0.0)
     is_tiny &= sums > 0
     if disjoint is not None:
         is_tiny &= ~disjoint
     # Means are misled by a few huge entries, and geometric means by a few tiny ones.
     for find_scale in (_inverse_means, _inverse_geometric_means):
-        scale, is_left = find_scale(matrix), sums > 0
-        found = [(empty, sp.eye_array(width, format="csc")[:, empty])]
-        search = DependenceSearch(
-            _with_even_rows(matrix, scale), disjoint, 1.1 * 1.25**attempt
-        )
-        for mask, is_last in _searches(unpenalised, is_tiny):
-            if disjoint is not None:
-                found.append(whole_number_dependences(matrix, is_left & mask, disjoint))
-                is_left[found[-1][0]] = False
-            for dropped, vectors in search.among(is_left & mask, is_last):
-                vectors = scale_columns(scale_rows(vectors, scale), 1 / scale[dropped])
-                found.append((dropped, vectors))
-                is_left[dropped] = False
+        scale, is_left, is_doubtful = find_scale(matrix), np.ones(width, bool), False
+        found = []
+        for rows, mask in _stages(matrix, term):
+            is_unseen = is_empty if rows is matrix else absolute_sums(rows) == 0
+            empty = np.flatnonzero(is_unseen & is_left & mask)
+            found.append((empty, sp.eye_array(width, format="csc")[:, empty]))
+            is_left[empty] = False
+            search = DependenceSearch(
+                _with_even_rows(rows, scale), disjoint, 1.1 * 1.25**attempt
+            )
+            for is_used, is_last in _searches(mask & ~is_unseen, is_tiny):
+                if disjoint is not None:
+                    found.append(
+                        whole_number_dependences(rows, is_left & is_used, disjoint)
+                    )
+                    is_left[found[-1][0]] = False
+                for dropped, vectors in search.among(is_left & is_used, is_last):
+                    vectors = scale_columns(
+                        scale_rows(vectors, scale), 1 / scale[dropped]
+                    )
+                    found.append((dropped, vectors))
+                    is_left[dropped] = False
+            is_doubtful |= search.is_doubtful
         columns, directions = zip(*found, strict=True)
         proposals.append((np.concatenate(columns), sp.hstack(directions, "csc")))
-        if not search.is_doubtful:
+        if not is_doubtful:
             break
     return max(proposals, key=lambda proposal: len(proposal[0]))
 
 
-def _searches(unpenalised: Array | None, is_tiny: Array) -> Iterator[tuple[Array, Array]]:
+def _stages(matrix: Matrix, term: Term | None) -> Iterator[tuple[Matrix, Array]]:
+    """Yield the rows that directions must leave still, and a mask of their columns.
+
+    A term's row with one entry only rules out its column.
+    """
+    if term is not None:
+        is_pinning = term.kind != Kind.INEQUALITY
+        for part in [term] if is_pinning.all() else [term, term.where(is_pinning)]:
+            mask = absolute_sums(part.where(part.is_single).matrix) == 0
+            coupled = part.where(~part.is_single).matrix
+            if len(part) and mask.any():
+                yield stack_rows([matrix, coupled]) if coupled.nnz else matrix, mask
+    yield matrix, np.ones(matrix.shape[1], bool)
+
+
+def _searches(mask: Array, is_tiny: Array) -> Iterator[tuple[Array, Array]]:
     """Yield masks: the columns to search, and those of them to drop by preference.
 
     Tiny columns are also searched alone. Once nearly dependent columns have been taken
     out of them, a dependence among themselves would be lost in the rounding.
     """
-    every = np.ones(len(is_tiny), bool)
-    for mask in [every] if unpenalised is None else [unpenalised, every]:
-        if np.count_nonzero(mask & is_tiny) > 1:
-            yield mask & is_tiny, ~every
-        yield mask, is_tiny
+    if np.count_nonzero(mask & is_tiny) > 1:
+        yield mask & is_tiny, np.zeros(len(mask), bool)
+    yield mask, is_tiny
 
 
 def _with_even_rows(matrix: Matrix, scale: Array) -> Matrix:

@@ -26,10 +26,11 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Penalised:
-    """What the choice of coordinates must know of a penalty."""
+    """What the choice of coordinates must know of penalties and constraints."""
 
     term: Term | None = None
     needs_rank: bool = True
+    is_binding: bool = False  # whether to expect the inequalities to be active
 
 
 UNPENALISED = Penalised()

@@ -38,6 +38,7 @@ from .embedding import embed, embed_truncated
 from .null_space import propose_null_space
 from .sampling import Sample
 from .settings import UNPENALISED, Penalised, Sampling
+from .term_sketch import TermSketch
 
 # Each embedding in better coordinates resolves ten more digits of cancellation.
 _MAX_REEMBEDDINGS = 2
@@ -109,10 +110,15 @@ def find_subspace(
     """
     rows, sketch = data.rows, embedder(data.rows)
     disjoint, term = rows.frame.disjoint_columns(), penalised.term
-    if term and not penalised.needs_rank and (plain := _plain(data, sketch, p, term)):
+    if (
+        term
+        and not penalised.needs_rank
+        and (plain := _plain(data, sketch, p, penalised))
+    ):
         return plain
     null = NullSpace.empty(rows.width)
-    coordinates, squares, null = _independent_columns(rows, sketch) or (None, None, null)
+    found = _independent_columns(rows, sketch, term)
+    coordinates, squares, null = found or (None, None, null)
     if (
         coordinates is None and disjoint is None
     ):  # among very many columns, many may be null
@@ -123,9 +129,7 @@ def find_subspace(
     restored = None  # rows of the data that give the sketch any direction that it lost
     if coordinates is None:
         first = known if known is not None else _spaced_rows(data)
-        propose = partial(
-            propose_null_space, disjoint=disjoint, unpenalised=_unpenalised(term)
-        )
+        propose = partial(propose_null_space, disjoint=disjoint, term=term)
         null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
         if restored is known:
             restored = None
@@ -133,18 +137,21 @@ def find_subspace(
     sketch = _stacked(sketch, restored, p)
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
 
-    penalty, penalty_rows, excluded = None, None, null.dropped
+    penalty_rows, excluded = None, null.dropped
     if term:
-        penalty = TermRows.of(term, data.total_weight, size)
-        # The penalty decides the null directions that it touches. Those need columns of
-        # their own only if it is too weak to be seen beside the data's rounding.
-        free = null.take(np.flatnonzero(penalty.ignores(null)))
-        excluded = free.dropped
-        coordinates = find_clear_coordinates(
-            _penalised(sketch, penalty, free)[0], excluded, disjoint
-        )
+        own = _term_sketch(data, size, penalised)
+        # The term decides the null directions that it touches. Those need columns of
+        # their own only if they are loose, or if it is too weak to be seen beside the
+        # data's rounding.
+        is_free, is_loose = own.rows.ignores(null)
+        free, loose = null.take(np.flatnonzero(is_free)), np.zeros(rows.width, bool)
+        excluded, coordinates = free.dropped, None
+        loose[null.dropped[is_loose]] = True
+        if not is_loose.any():
+            with_free = own.below(sketch, free, loose)[0]
+            coordinates = find_clear_coordinates(with_free, excluded, disjoint)
         null = null if coordinates is None else free
-        sketch, penalty_rows = _penalised(sketch, penalty, null)
+        sketch, penalty_rows = own.below(sketch, null, loose)
     if coordinates is None:
         coordinates = find_coordinates(sketch, excluded, disjoint)
 
@@ -175,7 +182,7 @@ def find_subspace(
 
 
 def _independent_columns(
-    rows: Rows, sketch: Matrix
+    rows: Rows, sketch: Matrix, term: Term | None
 ) -> tuple[Coordinates, Gram, NullSpace] | None:
     """Return coordinates, their Gram matrix and the null space of any empty columns.
 
@@ -189,41 +196,36 @@ def _independent_columns(
         return None
     if found[0].rank == rows.width:
         return *found, NullSpace.empty(rows.width)
-    null = as_empty_columns(rows, np.delete(np.arange(rows.width), found[0].kept))
+    empty = np.delete(np.arange(rows.width), found[0].kept)
+    if term and term.is_coupled[empty].any():  # a combination of them may be free
+        return None
+    null = as_empty_columns(rows, empty)
     return None if null is None else (*found, null)
 
 
-def _plain(data: Overview, sketch: Matrix, p: float, term: Term) -> Subspace | None:
+def _plain(
+    data: Overview, sketch: Matrix, p: float, penalised: Penalised
+) -> Subspace | None:
     """Return the subspace, with no rank, if the penalty separates the columns."""
     rows, null = data.rows, NullSpace.empty(data.rows.width)
     size = _column_sizes(sketch, p) / data.total_weight ** (1 / p)
-    term_rows = TermRows.of(term, data.total_weight, size)
-    sketch = stack_rows([sketch, term_rows.weighted_matrix(null)])
+    own = _term_sketch(data, size, replace(penalised, is_binding=False))
+    sketch = stack_rows([sketch, own.matrix(null, np.zeros(rows.width, bool))])
     if not (
         found := find_plain_coordinates(sketch, rows.frame.disjoint_columns(), rows.crew)
     ):
         return None
     coordinates, squares = found
     working, disjoint = coordinates.apply(sketch), rows.frame.disjoint
-    return Subspace(coordinates, null, None, working, squares, size, len(term), disjoint)
+    return Subspace(
+        coordinates, null, None, working, squares, size, len(own.rows), disjoint
+    )
 
 
-def _unpenalised(term: Term | None) -> Array | None:
-    """Return a mask of the columns that the term ignores, if more than one."""
-    if term is None:
-        return None
-    is_ignored = absolute_sums(term.matrix) == 0
-    return is_ignored if np.count_nonzero(is_ignored) > 1 else None
-
-
-def _penalised(
-    sketch: Matrix, penalty: TermRows, null: NullSpace
-) -> tuple[Matrix, Matrix]:
-    """Return the sketch times E with the penalty's rows below it, and those rows."""
-    penalty_rows = penalty.weighted_matrix(null)
-    is_read = np.ones(sketch.shape[1])
-    is_read[null.dropped] = 0.0
-    return stack_rows([scale_columns(sketch, is_read), penalty_rows]), penalty_rows
+def _term_sketch(data: Overview, column_size: Array, penalised: Penalised) -> TermSketch:
+    assert penalised.term is not None
+    rows = TermRows.of(penalised.term, data.total_weight, column_size)
+    return TermSketch(rows, data.rows.frame.y_units(0)[1], penalised.is_binding)
 
 
 def _spaced_rows(data: Overview) -> Block:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import interior as row
 from .._rows.matrix import Array
 from .crossover import cross_over
 from .finite_termination import project_to_optimum
 from .iterate import InteriorPoint
+from .plq_iterate import PlqInteriorPoint
 from .problem import Problem, Solution
 
 _MAX_STEPS = 400
@@ -22,6 +22,8 @@ _MAX_STEPS = 400
 _TAIL_GAP = 4.0
 # After this many steps in a row shorter than this, the iterate is centred again.
 _JAMMED_STEPS, _JAMMED_LENGTH = 4, 0.02
+# The search ends if so many steps do not halve the gap. Then rounding has the upper hand.
+_FRUITLESS_STEPS = 60
 # Residuals are resolved to a share of their first size, within limits near rounding.
 _RELATIVE_RESOLUTION, _FINEST, _COARSEST = 1e-12, 1e-18, 1e-15
 # The parts are updated, not recomputed. Their error is removed whenever the smoothing
@@ -63,28 +65,33 @@ def solve_interior_point(
     more than too large a one.
     """
     problem = problem.formed()
-    loss, iterate = problem.loss, InteriorPoint(problem, start)
-    residual = iterate.residual()
-    total = float(problem.weight @ loss.value(residual))
+    rows = problem.plq_rows
+    iterate = (
+        PlqInteriorPoint(problem, start, rows) if rows else InteriorPoint(problem, start)
+    )
+    loss, residual = problem.loss, iterate.residual()
+    total = iterate.total_loss(residual)
     cold_mu = max(2 * total / iterate.total_barrier, _COARSEST**loss.p)
     if not np.isfinite(cold_mu):
         raise ValueError("The loss is too large for float64. Rescale y.")
     least_mu = min(
         max(_RELATIVE_RESOLUTION * cold_mu, _FINEST**loss.p), _COARSEST**loss.p
     )
-    least_mu /= iterate.widest
+    least_mu = max(least_mu / iterate.widest, iterate.least_gap / iterate.total_barrier)
     side = min(np.min(loss.above), np.min(loss.below))
     mu = refreshed_at = max(first_gap * min(side**-0.5, _TAIL_GAP) * cold_mu, least_mu)
     iterate.centre(residual, mu)
     may_diverge = problem.negative_gradient is not None and problem.damping is None
-    diverged = _DIVERGED * problem.weight @ (np.abs(residual) + 1)
+    diverged = _DIVERGED * iterate.problem.weight @ (np.abs(residual) + 1)
     seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
     infeasibility, n_jammed, n_on_fit = 1.0, 0, 0
+    halved_at, halved_to = 0, mu
     for n_steps in range(_MAX_STEPS):
         primal, dual, gap, undecided = iterate.step(mu * iterate.total_barrier)
         width, mu = mu, gap / iterate.total_barrier
         infeasibility *= 1 - dual
-        is_feasible = infeasibility <= min(max(accuracy.gap, 1e-6), 0.01)
+        error = max(infeasibility, iterate.primal_infeasibility)
+        is_feasible = error <= min(max(accuracy.gap, 1e-6), 0.01)
         if may_diverge and not is_feasible:
             has_stalled = n_steps > _MAX_INFEASIBLE_STEPS or not dual
             if has_stalled or not iterate.residual_size() < diverged:
@@ -100,6 +107,10 @@ def solve_interior_point(
                 return vertex
         if not dual or (mu <= least_mu and is_feasible) or not mu > 1e-6 * least_mu:
             break
+        if mu < halved_to / 2:
+            halved_at, halved_to = n_steps, mu
+        elif rows and n_steps > halved_at + _FRUITLESS_STEPS:
+            break
         n_jammed = n_jammed + 1 if min(primal, dual) < _JAMMED_LENGTH else 0
         if n_jammed == _JAMMED_STEPS:
             mu = max(30 * mu, cold_mu * (first_gap < 1 and not is_feasible))
@@ -112,25 +123,16 @@ def solve_interior_point(
         if is_close and undecided <= accuracy.undecided * problem.design.width:
             if loss.p == 1:
                 break
-            total, fenchel_gap = _measure(iterate)
+            residual = iterate.residual()
+            total, fenchel_gap = (
+                iterate.total_loss(residual),
+                iterate.duality_gap(residual),
+            )
             if fenchel_gap <= max(accuracy.gap, 1e-14) * total >= gap:
                 break
     least_slack = _ROUGH_SLACK if mu > least_mu else _FINAL_SLACK
-    solution = iterate.solution(iterate.state[row.SLACK].min(axis=0) > least_slack)
-    return cross_over(problem, solution) if seeks_vertex else solution
-
-
-def _measure(iterate: InteriorPoint) -> tuple[float, float]:
-    """Return the loss and the true duality gap, which linearised steps only estimate."""
-    loss, weight, residual = (
-        iterate.problem.loss,
-        iterate.problem.weight,
-        iterate.residual(),
-    )
-    dual = loss.feasible(iterate.state[row.DUAL], np.abs(residual).max())
-    value = loss.value(residual)
-    gaps = value + loss.conjugate(dual) - dual * residual
-    return float(weight @ value), float(weight @ gaps)
+    solution = iterate.solution(iterate.has_slack(least_slack))
+    return cross_over(problem, solution) if seeks_vertex and not rows else solution
 
 
 def exact_accuracy(p: float) -> Accuracy:

@@ -1,6 +1,7 @@
 """The state of the interior-point method, and one step of it."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _LEAST_SIDE = 1e-6
 # For p = 1 only the sign of a residual beyond this matters, and its square is finite.
 _FAR = 1e100
 # A row is off the fit if a step that cut the gap took this share of one of its slacks.
-_SHRUNK = 0.6
+SHRUNK = 0.6
 
 
 def _shards(matrix: Matrix) -> list[Matrix]:
@@ -53,6 +54,8 @@ def _barrier_shares(loss: Loss) -> Array:
 class InteriorPoint:
     """The coefficients, and every row's variables in the kernels' layout."""
 
+    least_gap = 0.0  # a smaller one is lost in the rounding of a term
+
     def __init__(self, problem: Problem, start: Array) -> None:
         self.problem, self.start, self.coef = problem, start, start
         self.n_rows, self.p = problem.design.n_rows, problem.loss.p
@@ -65,6 +68,8 @@ class InteriorPoint:
             else problem.negative_gradient
         )
         self._factor: Factor | Array
+        # Curvature makes a step's primal and dual lengths equal.
+        self.is_tied = self.p > 1 or problem.damping is not None
         self._shards = _shards(problem.design.matrix)
         weight = problem.weight
         barrier = np.maximum(weight, _LEAST_BARRIER * weight.sum() / self.n_rows)
@@ -84,6 +89,21 @@ class InteriorPoint:
     def residual(self) -> Array:
         residual = self.problem.residual(self.coef)
         return np.minimum(np.maximum(residual, -_FAR), _FAR) if self.p == 1 else residual
+
+    def total_loss(self, residual: Array) -> float:
+        return float(self.problem.weight @ self.problem.loss.value(residual))
+
+    def duality_gap(self, residual: Array) -> float:
+        """Return the true gap, which linearised steps only estimate."""
+        loss = self.problem.loss
+        dual = loss.feasible(self.state[row.DUAL], np.abs(residual).max())
+        gaps = loss.value(residual) + loss.conjugate(dual) - dual * residual
+        return float(self.problem.weight @ gaps)
+
+    @property
+    def primal_infeasibility(self) -> float:
+        """The share of the start's that is left. These rows' parts never have any."""
+        return 0.0
 
     def residual_size(self) -> float:
         """Return the weighted sum of the absolute residuals, from their parts."""
@@ -136,7 +156,13 @@ class InteriorPoint:
             made = kernels.narrow_step(
                 matrix, self._negative_gradient, self._padded, self.p, gap, barrier
             )
-        step, self._factor = made or self._general_step(gap)
+        step, factor = made or self._general_step(gap)
+        return self._took(step, factor, gap)
+
+    def _took(
+        self, step: row.Step | None, factor: Factor | Array, gap: float
+    ) -> tuple[float, float, float, float]:
+        self._factor = factor
         if step is None:
             return 0.0, 0.0, gap, np.inf
         self.coef = self.coef + step[1] * step[0]
@@ -155,13 +181,11 @@ class InteriorPoint:
             negative_gradient = negative_gradient - design.transposed_dot(
                 damping * design.dot(self.coef - self.start)
             )
-        factor = design.factor(weight)
-        is_tied = self.p > 1 or damping is not None
+        together, factor, count = self._linearised(weight)
 
         def solve(right: Array) -> Array:
             return factor.solve(right + negative_gradient)
 
-        count = 0 if is_tied else self._n_correctors
         correct = Correctors(count, self._padded, rows, solve)
         try:
             if design.crew is not None:
@@ -169,11 +193,16 @@ class InteriorPoint:
                 design.crew.offer(rows.assist, session, count, rows.next_session)
             barrier = self.total_barrier
             step = row.predictor_corrector(
-                rows, solve, self.p, gap, barrier, is_tied, correct
+                together, solve, self.p, gap, barrier, self.is_tied, correct
             )
         finally:
             rows.next_session()
         return step, factor
+
+    def _linearised(self, weight: Array) -> tuple[Any, Factor, int]:
+        """Return the rows that step, their factored Hessian and a count of correctors."""
+        count = 0 if self.is_tied else self._n_correctors
+        return self._rowwise, self.problem.design.factor(weight), count
 
     def solution(self, is_on_fit: Array) -> Solution:
         loss, dual = self.problem.loss, self.state[row.DUAL].copy()
@@ -187,7 +216,11 @@ class InteriorPoint:
         )
         return Solution(self.coef, dual, is_on_fit, weight, factor)
 
+    def has_slack(self, least: float) -> Array:
+        """Return which rows have at least this much slack on both sides."""
+        return self.state[row.SLACK].min(axis=0) > least
+
     def kept_slack(self, length: float) -> Array:
         """Return which rows kept both slacks in the last step, as the gap fell."""
         shrinkage = self.state[row.GROWTH] - self.state[row.CHANGE]
-        return np.maximum(shrinkage[0], shrinkage[1]) < _SHRUNK / length
+        return np.maximum(shrinkage[0], shrinkage[1]) < SHRUNK / length

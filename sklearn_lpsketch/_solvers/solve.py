@@ -3,8 +3,11 @@
 import numpy as np
 
 from .._rows.matrix import Array
+from .cholesky import factorise
 from .interior_point import Accuracy, solve_interior_point
+from .plq_rows import PlqRows
 from .problem import Problem, Solution, weighted_quantile
+from .quadratic import Quadratic, newton_step
 from .unique_optimum import unique_optimum
 
 # From a neighbouring solution, the first duality gap is this share of the usual one.
@@ -23,12 +26,14 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
         return solve_least_squares(problem, np.zeros(design.width))
     if not accuracy.gap and (solution := unique_optimum(problem, near)):
         return solution
-    factor = design.factor(weight)
+    hessian = design.gram(weight)
+    factor = factorise(hessian, design.crew)
     start = near
     if start is None:
         # For p = 1 an outlier's size does not matter, and it would spoil the start.
         y = problem.y if loss.p > 1 else np.minimum(np.maximum(problem.y, -1e30), 1e30)
-        start = factor.solve(design.transposed_dot(weight * y))
+        right, zero = design.transposed_dot(weight * y), np.zeros(design.width)
+        start = newton_step(hessian, factor, right, problem.plq_rows, zero)
     level = np.ravel(loss.above)[0] / 2
     if level != 0.5 or near is not None:
         rise = weighted_quantile(problem.residual(start), weight, level)
@@ -42,9 +47,21 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
 
 def solve_least_squares(problem: Problem, start: Array) -> Solution:
     """Solve the normal equations; each further step removes the last one's rounding."""
+    if problem.plq_rows is not None:
+        return _solve_constrained(problem, problem.plq_rows, start)
     factor = problem.design.factor(problem.weight)
     coef = start
     for _ in range(3):
         coef = coef + factor.solve(problem.infeasibility(problem.residual(coef)))
     residual = problem.residual(coef)
     return Solution(coef, residual, np.zeros(len(residual), bool), problem.weight, factor)
+
+
+def _solve_constrained(problem: Problem, rows: PlqRows, coef: Array) -> Solution:
+    hessian, is_own = problem.design.gram(problem.weight), problem.weight > 0
+    for _ in range(2):
+        gradient = problem.infeasibility(problem.residual(coef) * is_own)
+        found = Quadratic(hessian, gradient, rows, coef).solve()
+        coef = found.coef
+    dual = np.concatenate([problem.residual(coef)[: problem.n_own], found.dual])
+    return Solution(coef, dual, np.zeros(len(dual), bool), problem.weight, found.factor)

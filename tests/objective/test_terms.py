@@ -1,44 +1,40 @@
-"""A new term needs no change to the proof or to the general routes."""
+"""Penalties and constraints as rows, against their formulas."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from oracles import objective, optimum
+from numpy.testing import assert_allclose
 
-from sklearn_lpsketch._fit.linear_models import fit_linear_models
 from sklearn_lpsketch._objective.loss import Loss
 from sklearn_lpsketch._objective.objective import Objective
-from sklearn_lpsketch._objective.terms import Term
-from sklearn_lpsketch._refine.plan import Plan
-from sklearn_lpsketch._rows.memory import MemoryStorage
-from sklearn_lpsketch._rows.rows import open_rows
-from sklearn_lpsketch._sketch.settings import Sampling
+from sklearn_lpsketch._objective.plq import PlqLoss
+from sklearn_lpsketch._objective.terms import Kind, Term, stacked
 
 
-class WithDifferences(Objective):
-    def terms(self, n_columns):
-        differences = sp.csr_array(np.diff(np.eye(n_columns + 1)[1:], axis=0))
-        fused = Term(differences, np.full(n_columns - 1, 0.2), Loss(self.p))
-        return [*super().terms(n_columns), fused]
+@pytest.mark.parametrize("y_scale", [1.0, 2.0**-20])
+@pytest.mark.parametrize("l1_ratio", [0, 0.3, 1])
+def test_the_value_of_an_elastic_net_on_a_matrix(l1_ratio, y_scale, rng):
+    D = np.array([[0, 1.0, -1, 0], [0, 0, 0, 2], [0, 0, 0, 0], [0, 1, 1, 1]])
+    alpha, coef = rng.random(4), rng.standard_normal(4)
+    objective = Objective((Loss(),), True, alpha, l1_ratio, sp.csr_array(D))
+    v = D @ coef
+    wanted = alpha @ (l1_ratio * np.abs(v) + (1 - l1_ratio) / 2 * v**2)
+    value = stacked(objective.terms(3)).value(coef / y_scale, 7.0, y_scale)
+    assert value * y_scale == pytest.approx(7 * wanted, rel=1e-14)
 
 
-@pytest.mark.usefixtures("without_simplex")
-@pytest.mark.parametrize("size", [None, 300])
-@pytest.mark.parametrize("p", [1, 1.5, 2])
-def test_a_penalty_on_differences(p, size, tall):
-    X, y = tall[0][:2_000], tall[1][:2_000]
-    wanted = WithDifferences((Loss(p),), True, 0.05)
-    plan = Plan(wanted, 0.0, True, size, 100, Sampling(p, "rounding", 1, 0))
-    with open_rows(MemoryStorage(X, y[:, None]), 1) as rows:
-        (result,) = fit_linear_models(rows, plan).results
-    # The same problem, with the penalties as rows of the data.
-    A = np.r_[np.c_[np.ones(len(y)), X], np.eye(5)[1:], np.diff(np.eye(5)[1:], axis=0)]
-    weight = np.repeat([1, 0.05 * len(y), 0.2 * len(y)], [len(y), 4, 3])
-    targets = np.r_[y, np.zeros(7)]
-    assert result.gap <= 1e-9
-    assert result.objective == pytest.approx(
-        objective(p, targets - A @ result.coef, weight)
-    )
-    assert result.objective == pytest.approx(
-        optimum(p, A, targets, weight, 0, False)[0], rel=1e-9
-    )
+def test_a_bound_is_exact_and_a_row_has_a_tolerance():
+    matrix = sp.csr_array([[1.0, 0], [1, 1]])
+    term = Term.constraint(matrix, Kind.INEQUALITY, np.array([0.25, 1]), 1.0)
+    assert term.allows(np.array([0.25, 0.75 - 1e-12]))
+    assert not term.allows(np.array([0.25, 0.75 - 1e-8]))
+    assert not term.allows(np.array([np.nextafter(0.25, 0), 1]))
+    assert not term.allows(np.array([np.nan, 1]))
+
+
+@pytest.mark.parametrize("residual", [-1.5, 0.0, 0.7])
+def test_a_plq_penalty_is_the_conjugate_of_its_conjugate(residual):
+    loss = PlqLoss(np.array([-2, -np.inf]), np.array([2, np.inf]), np.array([0, 0.5]))
+    duals = loss.feasible(np.linspace(-4, 4, 801)[:, None])
+    greatest = (duals * residual - loss.conjugate(duals)).max(axis=0)
+    assert_allclose(loss.value(np.full(2, residual)), greatest, atol=1e-12)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..._kernels import kernels
 from ..._objective.loss import Loss
+from ..._objective.objective import places
 from ..._proof.evaluation import NO_DUALS, Duals
 from ..._proof.left_out import column_correlations
 from ..._proof.proof import EXACT_GAP, Proof
@@ -49,17 +50,12 @@ def widened(inner: Regression, proof: Proof, columns: Array) -> Regression:
     )
 
 
-def places(columns: Array, has_intercept: bool) -> Array:
-    """Return where the coefficients of some columns of X are, after any intercept."""
-    return np.concatenate([np.arange(int(has_intercept)), columns + int(has_intercept)])
-
-
 def certify_all_columns(
     task: Task, inner: Task, place: Array
 ) -> Search[tuple[Array, Array]]:
     """Offer `task` the fit and duals of `inner`, whose coefficients are at `place`.
 
-    Return each column's correlation and norm.
+    Return the size of each column's correlation, and its norm.
     """
     coef, left_out = np.zeros(task.regression.coordinates.width), task.regression.left_out
     coef[place] = inner.claim.incumbent.coef
@@ -70,6 +66,7 @@ def certify_all_columns(
         correlation, norms = column_correlations(
             evaluation.sums, working_set, dual[: len(working_set)], task.loss
         )
+        correlation = task.regression.statement.objective.correlation_size(correlation)
         is_violated = left_out and left_out.cost(correlation, norms, 0.0) > EXACT_GAP / 2
         if is_violated or task.claim.gap() <= EXACT_GAP:
             break

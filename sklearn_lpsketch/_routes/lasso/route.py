@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._objective.objective import places
 from ..._proof.proof import Proof
 from ..._refine.growth import LEAST_ADDED, grow_columns, violating_columns
 from ..._refine.outcome import Fit, GaveUp
@@ -22,7 +23,7 @@ from ..._rows.overview import Overview
 from ..._rows.passes import fuse
 from ..._rows.rows import Observer
 from ..._rows.views import with_columns
-from .left_out import certify_all_columns, correlation_pass, places, widened
+from .left_out import certify_all_columns, correlation_pass, widened
 
 # The working set may add this many times its columns at a time.
 _GROWTH = 2
@@ -66,6 +67,7 @@ class Lasso:
     def fit(self, proof: Proof, plan: Plan) -> Fit | GaveUp:
         """Give up if most of the columns are needed."""
         data, alpha = self._data, np.broadcast_to(plan.objective.alpha, self._width)
+        alpha = alpha * plan.objective.l1_ratio
         first = int(plan.objective.fit_intercept)
         is_chosen = alpha == 0
         if plan.start is not None:
@@ -121,12 +123,14 @@ class Lasso:
                 if plan.objective.fit_intercept:
                     constant[0] = np.quantile(probe.stored_y[:, target], loss.above / 2)
                 jobs.append(correlation_pass(loss, target, next(starts, constant)))
-        correlations, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)[:, :, 1:]
-        require_finite(rows, correlations)
-        self._remember(correlations, np.sqrt(squares))
+        correlations, squares = np.swapaxes(rows.run(fuse(jobs)), 0, 1)
+        require_finite(rows, correlations[:, 1:])
+        first = int(plan.objective.fit_intercept)
+        sizes = plan.objective.correlation_size(correlations[:, 1 - first :])
+        self._remember(sizes[:, first:], np.sqrt(squares[:, 1:]))
 
     def _remember(self, correlations: Array, norms: Array) -> None:
-        self.correlation = np.abs(correlations).max(axis=0) / self._data.total_weight
+        self.correlation = correlations.max(axis=0) / self._data.total_weight
         self.norms = norms.max(axis=0) / self._data.total_weight
 
     def _enlarged(self, is_chosen: Array, alpha: Array) -> Array:

@@ -16,6 +16,7 @@ from ..._rows.matrix import MACHINE_EPS, Array
 from ..._rows.passes import Pass, Search, add_fields
 from ..._sketch.sampling import Sample
 from ..._solvers.cholesky import Factor, factorise
+from ..._solvers.quadratic import newton_step
 
 # Each step removes at least half of the digits of the last one's rounding.
 _MAX_STEPS = 6
@@ -42,9 +43,8 @@ def solve_normal_equations(
         is_penalty = np.arange(len(rows)) >= len(rows.block)
         hessian = hessian + rows.design.gram(rows.weight * is_penalty)
     factor = factorise(hessian)
-    coefs = factor.solve(right.T).T
     regression.rows.run_together(
-        [_refine(t, rows, coefs[t.target], factor) for t in tasks]
+        [_refine(t, rows, hessian, factor, right[t.target]) for t in tasks]
     )
 
 
@@ -53,17 +53,21 @@ def _moments(block: Block) -> _Moments:
     return _Moments(block.gram(block.weight), np.array(right))
 
 
-def _refine(task: Task, rows: WorkingSet, coef: Array, factor: Factor) -> Search[None]:
+def _refine(
+    task: Task, rows: WorkingSet, hessian: Gram, factor: Factor, right: Array
+) -> Search[None]:
     """Iterative refinement, until the coefficients settle. `rows` span every direction.
 
     The loss settles long before they do, as its error is the square of theirs.
     """
-    last = np.inf
+    constraints, last = task.problem(rows).plq_rows, np.inf
+    coef = newton_step(hessian, factor, right, constraints, np.zeros(len(right)))
     for _ in range(_MAX_STEPS):
         evaluation = yield from evaluate_iterate(task, rows, coef)
         offer_relaxation(task, evaluation, rows, coef)
         problem = task.problem(rows, evaluation.sums.negative_gradient)
-        step = factor.solve(problem.infeasibility(problem.residual(coef)))
+        gradient = problem.infeasibility(problem.residual(coef) * (problem.weight > 0))
+        step = newton_step(hessian, factor, gradient, constraints, coef)
         change = _change(task, evaluation, step)
         if task.claim.gap(evaluation) <= task.sufficient_gap:
             task.claim.adopt(evaluation)

@@ -82,6 +82,7 @@ def refine_power(
             )
         is_smooth = not (n_slow or state.n_unproved or task.loss.is_kinked)
         is_smooth &= not task.is_exact or last_decrease > _ROUGH_DECREASE
+        is_smooth &= not task.regression.has_plq
         step = _step(state, model, is_smooth)
         if evaluation is not None and _conclude(state, evaluation, model, step, n_slow):
             return
@@ -111,7 +112,7 @@ def _step(state: Refinement, model: LocalModel, is_smooth: bool) -> _Step:
         model.sampled.weight @ model.sampled.loss.value(model.residual), _LEAST_LOSS
     )
     gradient = model.negative_gradient
-    predicted = abs(gradient @ state.curvature.factor.solve(gradient)) / 2 / total
+    predicted = abs(gradient @ model.newton_step(state.curvature)) / 2 / total
     accuracy = Accuracy(min(max(_STEP_ACCURACY * predicted, 1e-15), 1e-6))
     if is_smooth:
         state.coef = _newton_on_surrogate(state, model)

@@ -126,7 +126,7 @@ def _screen_and_solve(
     is_first, width = True, rows.design.width
     while task.passes_left > 1:
         model, bandwidth = yield from state.screen(is_first)
-        coef = model.coef + state.curvature.factor.solve(model.negative_gradient)
+        coef = model.coef + model.newton_step(state.curvature)
         if (yield from _finish(loop, state, model, bandwidth, coef, None)):
             return loop.coef
         rows_per_column = len(model.rows) / width * task.loss.least_side

@@ -101,7 +101,7 @@ def _fixed_effects(
     data, norms = proof.data, None
     if sizes.are_many_and_sparse(data.probe.stored_X):
         proof.statement.store_sparsely()
-        data, norms = with_disjoint_columns(proof.data, plan.p)
+        data, norms = with_disjoint_columns(proof.data, plan.p, proof.statement.term)
     width = data.rows.dense_width
     limits.require_dense_width(width, data.rows.storage.shape[1], not plan.needs_rank)
     limits.require_sample(data, size, _ADVICE)
