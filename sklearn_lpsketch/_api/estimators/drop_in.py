@@ -62,6 +62,7 @@ class QuantileRegressor(SketchedQuantileRegressor):
     eps, certify, warm_start = 0.0, True, False
     sample_size, conditioning, n_rounds = "auto", "rounding", 1
     max_iter, n_jobs, verbose, random_state = 100, None, 0, 0
+    positive, bounds, constraints, penalty_matrix, l1_ratio = False, None, None, None, 1.0
 
     def __init__(
         self,

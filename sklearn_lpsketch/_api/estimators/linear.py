@@ -26,6 +26,7 @@ from .. import arguments
 from ..inputs.read import Inputs, check_features, read_inputs
 from ..progress import CallbackSupportMixin, progress, with_callbacks
 from ..stored import PublicEstimator
+from ..terms import is_constrained, with_terms
 from .prediction import LinearPredictor, predict_rows
 from .scoring import LazyScoreMixin
 from .unproved import explain_unproved
@@ -55,6 +56,10 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
 
     eps: float
     alpha: Any
+    positive: bool
+    bounds: Any
+    constraints: Any
+    penalty_matrix: Any
     warm_start: bool
     fit_intercept: bool
     certify: bool
@@ -74,6 +79,9 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
 
     def _has_several_losses(self) -> bool:
         return False
+
+    def _l1_ratio(self) -> float:
+        return 1.0
 
     def _objective_unit(self, model: Model) -> float:
         return 1.0
@@ -102,8 +110,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             arguments.unchanged_on_failure(self),
             progress(self, "fit", X, y, sample_weight) as observer,
         ):
-            inputs = self._read(
-                X, y, sample_weight, reset=True, embeds_y=not plan.certify
+            inputs, plan = self._read(
+                X, y, sample_weight, plan, reset=True, embeds_y=not plan.certify
             )
             if (start := self._start(inputs, plan)) is not None:
                 plan = replace(plan, start=start)
@@ -146,7 +154,9 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             arguments.unchanged_on_failure(self),
             progress(self, "partial_fit", X, y, sample_weight) as observer,
         ):
-            inputs = self._read(X, y, sample_weight, reset=not is_fitted, embeds_y=True)
+            inputs, plan = self._read(
+                X, y, sample_weight, plan, reset=not is_fitted, embeds_y=True
+            )
             if reservoir and reservoir.y.shape[1] != inputs.storage.n_targets:
                 raise ValueError(
                     f"y has {inputs.storage.n_targets} targets, but earlier chunks had "
@@ -209,8 +219,9 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
             self.random_state if seed is None else 0,
         )
         alpha = self._loss_factor * arguments.alpha(self.alpha)
+        has_intercept = arguments.flag("fit_intercept", self.fit_intercept)
         return Plan(
-            Objective(losses, arguments.flag("fit_intercept", self.fit_intercept), alpha),
+            Objective(losses, has_intercept, alpha, self._l1_ratio()),
             eps=eps,
             certify=certify,
             sample_size=arguments.size("sample_size", self.sample_size),
@@ -242,24 +253,33 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         return replace(plan, max_passes=passes, start=self._coefficients())
 
     def _read(
-        self, X: Any, y: Any, sample_weight: Any, *, reset: bool, embeds_y: bool
-    ) -> Inputs:
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        plan: Plan,
+        *,
+        reset: bool,
+        embeds_y: bool,
+    ) -> tuple[Inputs, Plan]:
+        """Return the rows, and the plan with the terms that depend on their shape."""
+
         def check_shape(width: int, n_targets: int) -> None:
+            nonlocal plan
             if embeds_y:
                 limits.require_width(width, n_targets)
             limits.require_sparse_width(width)
             check_features(self, X, width, reset=reset)
-            if np.ndim(self.alpha) and len(self.alpha) != width:
-                raise ValueError(
-                    f"alpha has {len(self.alpha):,} values, but X has {width:,} columns. "
-                    "Give one number, or one for each column."
-                )
             if self._has_several_losses() and n_targets > 1:
                 raise ValueError(
                     "A list of quantiles needs a 1-D y. Fit one model for each target."
                 )
+            objective = with_terms(plan.objective, self, width)
+            if objective is not plan.objective:
+                plan = replace(plan, objective=objective)
 
-        return read_inputs(X, y, sample_weight, needs_y=True, check_shape=check_shape)
+        inputs = read_inputs(X, y, sample_weight, needs_y=True, check_shape=check_shape)
+        return inputs, plan
 
     def _predictor(self, order: Array | None = None) -> LinearPredictor:
         check_is_fitted(self)
@@ -284,6 +304,7 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         self.sample_size_ = model.sample_size
         self.n_iter_ = model.n_passes
         self.route_ = model.route
+        self._was_constrained = is_constrained(self)
         self._rounding = {
             "is_accurate": model.needs_accurate_predictions,
             "ties": model.ties,

@@ -53,6 +53,18 @@ class SketchedLpRegressor(SketchedLinearModel):
         An integer gives the same result, up to rounding, for any `n_jobs`.
     warm_start : bool, default=False
         Whether `fit` starts from the last fit's coefficients, which can save time.
+    positive : bool, default=False
+        Whether the slopes must not be negative.
+    bounds : tuple or scipy.optimize.Bounds, default=None
+        ``(lower, upper)`` limits for the slopes: numbers, or arrays of shape
+        (n_features,). Infinity means no limit. They hold exactly.
+    constraints : scipy.optimize.LinearConstraint or list of them, default=None
+        Limits on ``A @ coef_``; equal ones make an equality. If A has one more column
+        than X, the first is the intercept's. A constrained fit is exact whatever `eps`
+        is. See :doc:`/constraints`.
+    penalty_matrix : array-like or sparse matrix, default=None
+        With a matrix D, the penalty is on ``D @ coef_``, and an array `alpha` has an
+        entry for each row of D.
 
     Attributes
     ----------
@@ -64,7 +76,7 @@ class SketchedLpRegressor(SketchedLinearModel):
     objective_ : float or ndarray of shape (n_outputs,)
         The objective above, on all the training rows.
     lower_bound_ : float or ndarray of shape (n_outputs,)
-        No coefficients have a smaller objective. It is NaN with ``certify=False``.
+        No feasible coefficients do better. It is NaN with ``certify=False``.
     gap_ : float or ndarray of shape (n_outputs,)
         The relative gap, ``objective_ / lower_bound_ - 1``. It is 0 for a perfect fit.
     rank_ : int
@@ -117,6 +129,10 @@ class SketchedLpRegressor(SketchedLinearModel):
         verbose: int = 0,
         random_state: Any = None,
         warm_start: bool = False,
+        positive: bool = False,
+        bounds: Any = None,
+        constraints: Any = None,
+        penalty_matrix: Any = None,
     ) -> None:
         self.p = p
         self.eps = eps
@@ -131,6 +147,10 @@ class SketchedLpRegressor(SketchedLinearModel):
         self.verbose = verbose
         self.random_state = random_state
         self.warm_start = warm_start
+        self.positive = positive
+        self.bounds = bounds
+        self.constraints = constraints
+        self.penalty_matrix = penalty_matrix
 
     def _losses(self) -> tuple[Loss, ...]:
         return (Loss(arguments.norm_order(self.p)),)

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._fit.path import fit_path, least_zeroing_alpha
+from ..._fit.path import fit_path, least_zeroing_alpha, natural_ridge
 from ..._refine.plan import Plan, standardised
 from ..._rows import limits
 from ..._rows.matrix import Array
-from ..._rows.rows import Rows, in_any_order, open_rows
+from ..._rows.rows import Rows, Storage, in_any_order, open_rows
 from .. import arguments
 from ..stored import by_public_name
 from .quantile_regressor import SketchedQuantileRegressor
@@ -24,6 +24,8 @@ from .unproved import explain_unproved
 # The last alpha of a grid over its first, as in LassoCV. With more columns than rows the
 # fit passes through every row well before that, so the second ratio is used.
 _RATIO, _WIDE_RATIO = 1e-3, 1e-2
+# A ridge's grid starts at this many times the loss's curvature, and has this ratio.
+_STRONG_RIDGE, _RIDGE_RATIO = 100.0, 1e-6
 # The solvers' loss, and so their alpha, is this many times the pinball loss.
 _LOSS_FACTOR = 2.0
 
@@ -63,12 +65,14 @@ def quantile_path(
     max_iter: int = 100,
     n_jobs: int | None = None,
     random_state: Any = None,
+    positive: bool = False,
+    l1_ratio: float = 1.0,
 ) -> QuantilePath:
     """Fit the quantile lasso exactly, for each of a sequence of penalties.
 
-    Each fit minimises the mean pinball loss plus ``alpha * sum(abs(coef))``, and starts
-    from the fits before it. The penalty depends on the columns' units, so scale them
-    first.
+    Each fit minimises the mean pinball loss plus ``alpha * sum(abs(coef))``, or plus an
+    elastic net, and starts from the fits before it. The penalty depends on the columns'
+    units, so scale them first.
 
     Parameters
     ----------
@@ -81,7 +85,9 @@ def quantile_path(
     alphas : int or array-like, default=50
         The penalties, or how many to choose. Chosen ones fall by equal ratios, from the
         least that makes every slope zero to a thousandth of it. With more columns than
-        rows they stop at a hundredth.
+        rows they stop at a hundredth. At ``l1_ratio=0`` no penalty zeroes the slopes.
+        They then fall by a factor of a million from ``100 * v / s``, for the greatest
+        variance v of a column and about the median absolute deviation s of y.
     sample_weight : array-like of shape (n_samples,), default=None
         Non-negative weights.
     fit_intercept : bool, default=True
@@ -92,6 +98,11 @@ def quantile_path(
         The number of threads. None takes as many as NumPy's linear algebra may use.
     random_state : int, RandomState or Generator, default=None
         It affects the time, and the choice among equally good fits.
+    positive : bool, default=False
+        Whether the slopes must not be negative.
+    l1_ratio : float, default=1.0
+        From 0 to 1: the lasso's share of an elastic net, as in ``ElasticNet``. The rest
+        is a ridge.
 
     Returns
     -------
@@ -119,9 +130,11 @@ def quantile_path(
         max_iter=max_iter,
         n_jobs=n_jobs,
         random_state=random_state,
+        positive=positive,
+        l1_ratio=l1_ratio,
     )
     plan, wanted = model._plan(), checked_alphas(alphas)
-    storage = read_one_target(model, X, y, sample_weight)
+    storage, plan = read_one_target(model, X, y, sample_weight, plan)
     limits.require_path(wanted, len(plan.losses), storage.shape[1])
     with open_rows(storage, n_jobs) as rows:
         grid = in_any_order(rows, partial(alpha_grid, plan=plan, wanted=wanted))
@@ -141,21 +154,27 @@ def checked_alphas(alphas: Any) -> int | Array:
     return np.sort(arguments.penalties("alphas, unless it is a count,", alphas))[::-1]
 
 
-def read_one_target(model: SketchedQuantileRegressor, X: Any, y: Any, weight: Any) -> Any:
-    """Return the stored rows. A y of one column counts as 1-D."""
-    storage = model._read(X, y, weight, reset=True, embeds_y=False).storage
-    if storage.n_targets > 1:
+def read_one_target(
+    model: SketchedQuantileRegressor, X: Any, y: Any, weight: Any, plan: Plan
+) -> tuple[Storage, Plan]:
+    """Return the stored rows, and the whole plan. A y of one column counts as 1-D."""
+    inputs, plan = model._read(X, y, weight, plan, reset=True, embeds_y=False)
+    if inputs.storage.n_targets > 1:
         raise ValueError("A path of penalties needs a 1-D y. Fit one for each target.")
-    return storage
+    return inputs.storage, plan
 
 
 def alpha_grid(rows: Rows, plan: Plan, wanted: int | Array) -> Array:
     """Return the penalties that are `wanted`, or so many."""
     if isinstance(wanted, np.ndarray):
         return wanted
-    # If the slopes are zero even without a penalty, any grid will do.
-    largest = least_zeroing_alpha(standardised(rows, plan), plan) / _LOSS_FACTOR or 1.0
+    data, l1_ratio = standardised(rows, plan), plan.objective.l1_ratio
     ratio = _RATIO if len(rows) > rows.width else _WIDE_RATIO
+    if l1_ratio:
+        largest = least_zeroing_alpha(data, plan) / _LOSS_FACTOR
+    else:
+        largest, ratio = _STRONG_RIDGE * natural_ridge(data), _RIDGE_RATIO
+    largest = largest or 1.0  # if the slopes are zero without a penalty, any grid will do
     return np.geomspace(largest, largest * ratio, wanted)
 
 

@@ -21,6 +21,11 @@ from .folds import Folds, held_out_losses
 from .path import alpha_grid, checked_alphas, read_one_target
 from .quantile_regressor import SketchedQuantileRegressor
 
+# The arguments that the last fit shares.
+_SHARED = (
+    "quantile", "fit_intercept", "max_iter", "n_jobs", "random_state", "positive",
+    "l1_ratio",
+)  # fmt: skip
 # The fitted attributes that come from the last fit.
 _ADOPTED = (
     "coef_", "intercept_", "quantile_", "objective_", "lower_bound_", "gap_",
@@ -54,6 +59,11 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         1 prints a line for each fold, and 2 for each fit.
     random_state : int, RandomState or Generator, default=None
         It affects the time, and the choice among equally good fits, but not the folds.
+    positive : bool, default=False
+        Whether the slopes must not be negative.
+    l1_ratio : float, default=1.0
+        From 0 to 1: the lasso's share of an elastic net, as in ``ElasticNet``. The rest
+        is a ridge.
 
     Attributes
     ----------
@@ -99,6 +109,8 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        positive: bool = False,
+        l1_ratio: float = 1.0,
     ) -> None:
         self.quantile = quantile
         self.alphas = alphas
@@ -108,6 +120,8 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
+        self.positive = positive
+        self.l1_ratio = l1_ratio
 
     @with_callbacks
     def fit(
@@ -135,12 +149,11 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
         self : object
             The fitted estimator. After an error it is left as it was.
         """
-        shared = ("quantile", "fit_intercept", "max_iter", "n_jobs", "random_state")
-        model = SketchedQuantileRegressor(eps=0, **{k: getattr(self, k) for k in shared})
+        model = SketchedQuantileRegressor(eps=0, **{k: getattr(self, k) for k in _SHARED})
         plan, wanted = model._plan(), checked_alphas(self.alphas)
         arguments.verbosity(self.verbose)
         y = as_one_target(y)
-        storage = read_one_target(model, X, y, sample_weight)
+        storage, plan = read_one_target(model, X, y, sample_weight, plan)
         limits.require_path(wanted, len(plan.losses), storage.shape[1])
         folds = Folds.of(self.cv, storage, X, y, sample_weight, groups)
         with open_rows(storage, self.n_jobs) as rows:

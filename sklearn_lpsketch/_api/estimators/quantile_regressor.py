@@ -39,8 +39,8 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         :doc:`/choosing` says what it means for the coefficients.
     alpha : float or array-like of shape (n_features,), default=0.0
         The strength of the penalty, for all the columns or for each. A column whose alpha
-        is 0 is not penalised, and neither is the intercept. With a penalty this is a
-        lasso, and the fit is exact whatever `eps` is.
+        is 0 is not penalised, and neither is the intercept. With a penalty the fit is
+        exact whatever `eps` is.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     certify : bool, default=True
@@ -64,6 +64,21 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         An integer gives the same result, up to rounding, for any `n_jobs`.
     warm_start : bool, default=False
         Whether `fit` starts from the last fit's coefficients, which can save time.
+    positive : bool, default=False
+        Whether the slopes must not be negative.
+    bounds : tuple or scipy.optimize.Bounds, default=None
+        ``(lower, upper)`` limits for the slopes: numbers, or arrays of shape
+        (n_features,). Infinity means no limit. They hold exactly.
+    constraints : scipy.optimize.LinearConstraint or list of them, default=None
+        Limits on ``A @ coef_``; equal ones make an equality. If A has one more column
+        than X, the first is the intercept's. A constrained fit is exact whatever `eps`
+        is. See :doc:`/constraints`.
+    penalty_matrix : array-like or sparse matrix, default=None
+        With a matrix D, the penalty is on ``D @ coef_``, and an array `alpha` has an
+        entry for each row of D.
+    l1_ratio : float, default=1.0
+        From 0 to 1. As in ``ElasticNet``, the penalty on each entry v is
+        ``alpha * (l1_ratio * abs(v) + (1 - l1_ratio) / 2 * v**2)``. 0 is a ridge.
 
     Attributes
     ----------
@@ -77,7 +92,7 @@ class SketchedQuantileRegressor(SketchedLinearModel):
     objective_ : float or ndarray of shape (n_outputs,)
         The mean pinball loss on all the training rows, plus the penalty.
     lower_bound_ : float or ndarray of shape (n_outputs,)
-        No coefficients have a smaller objective. It is NaN with ``certify=False``.
+        No feasible coefficients do better. It is NaN with ``certify=False``.
     gap_ : float or ndarray of shape (n_outputs,)
         The relative gap, ``objective_ / lower_bound_ - 1``. It is 0 for a perfect fit.
     rank_ : int
@@ -131,6 +146,11 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         verbose: int = 0,
         random_state: Any = None,
         warm_start: bool = False,
+        positive: bool = False,
+        bounds: Any = None,
+        constraints: Any = None,
+        penalty_matrix: Any = None,
+        l1_ratio: float = 1.0,
     ) -> None:
         self.quantile = quantile
         self.eps = eps
@@ -145,6 +165,11 @@ class SketchedQuantileRegressor(SketchedLinearModel):
         self.verbose = verbose
         self.random_state = random_state
         self.warm_start = warm_start
+        self.positive = positive
+        self.bounds = bounds
+        self.constraints = constraints
+        self.penalty_matrix = penalty_matrix
+        self.l1_ratio = l1_ratio
 
     def predict(self, X: Any, *, rearrange: bool = True) -> Any:
         """Predict the quantiles.
@@ -221,6 +246,9 @@ class SketchedQuantileRegressor(SketchedLinearModel):
 
     def _losses(self) -> tuple[Loss, ...]:
         return tuple(map(Loss.pinball, self._levels()))
+
+    def _l1_ratio(self) -> float:
+        return arguments.real("l1_ratio", self.l1_ratio, 0, 1)
 
     def _has_several_losses(self) -> bool:
         return np.iterable(self.quantile) and not isinstance(self.quantile, str)

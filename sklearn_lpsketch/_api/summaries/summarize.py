@@ -26,6 +26,7 @@ from ..inputs.clusters import cluster_numbers, require_same_order
 from ..inputs.kinds import has_index
 from ..inputs.pairing import warn_if_reordered
 from ..progress import DrawCounter
+from ..terms import is_constrained
 from .assembly import make_summary, reported_names
 from .cautions import cautions
 from .names import absorbed_columns, coefficient_names, stem, target_name
@@ -211,6 +212,12 @@ def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
     check_is_fitted(estimator)
     if np.any(estimator.alpha):
         raise ValueError(_PENALISED)
+    if is_constrained(estimator) or getattr(estimator, "_was_constrained", False):
+        raise ValueError(
+            "summarize refuses a constrained fit. A coefficient that a constraint may "
+            "hold is not normally distributed, so its standard error and tests would be "
+            "wrong. Summarise a fit without positive, bounds and constraints."
+        )
     if hasattr(estimator, "quantile_"):  # set_params may have changed `quantile` since
         estimator = copy.copy(estimator).set_params(quantile=estimator.quantile_)
     return steps, estimator
