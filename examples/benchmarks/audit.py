@@ -5,7 +5,8 @@ computed again from `coef_` in extended precision. A fit is wrong if `objective_
 that loss, if any other coefficients beat its bound, if `gap_` is not what the two imply,
 if it misses `eps` without a warning, or if its rank depends on the seed. It is also wrong
 if it predicts a new level far from the others, if a lasso has rounding errors in place of
-zeros, or if a well-posed problem gets a warning. The script then exits with an error.
+zeros, if a constraint fails, or if a well-posed problem gets a warning. The script then
+exits with an error.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from constrained_tables import constrained, solve_elsewhere, violation
 from hard_tables import Case, all_levels, generated, many_columns, real_tables, splines
 from joblib import Parallel, delayed
 from scipy.optimize import linprog
@@ -57,7 +59,12 @@ def residuals(X: Any, y: Any, coef: Any, intercept: float) -> Any:
 
 def objective(case: Case, residual: Any, coef: Any = 0.0) -> float:
     weight = np.ones(len(residual)) if case.weight is None else case.weight
-    penalty = np.sum(case.options.get("alpha", 0.0) * np.abs(coef) ** case.p)
+    if np.ndim(coef) and "penalty_matrix" in case.options:
+        D = sp.csr_array(case.options["penalty_matrix"]).toarray()
+        coef = residuals(D, np.zeros(len(D)), coef, 0.0)
+    ratio = case.options.get("l1_ratio", 1.0)
+    terms = ratio * np.abs(coef) ** case.p + (1 - ratio) * np.square(coef) / 2
+    penalty = np.sum(case.options.get("alpha", 0.0) * terms)
     if case.quantile is not None:
         pinball = np.maximum(case.quantile * residual, (case.quantile - 1) * residual)
         return weight @ pinball / weight.sum() + penalty
@@ -115,8 +122,7 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
         attained.append(objective(case, residual, model.coef_))
         report.faults += _faults_of_one(case, model, residual, attained[-1], bool(caught))
         report.faults += _faults_of_slopes(case, X, model)
-    coef, intercept = rival(case, X)
-    best = min(*attained, objective(case, residuals(X, case.y, coef, intercept), coef))
+    best = min(*attained, _rivals_objective(case, X))
     highest = max(model.lower_bound_ for model in models)
     if not highest <= best * (1 + TOLERANCE) + _rounding(case):
         report.faults.append(f"the bound {highest} is above the loss {best}")
@@ -128,6 +134,16 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
         report.faults.append("the rank depends on the seed")
     report.n_fits, report.most_passes = len(models), max(m.n_iter_ for m in models)
     return report
+
+
+def _rivals_objective(case: Case, X: Any) -> float:
+    if "constraints" not in case.options:
+        coef, intercept = rival(case, X)
+        return objective(case, residuals(X, case.y, coef, intercept), coef)
+    full = solve_elsewhere(case, X) if len(X) <= 3_000 else None
+    if full is None or violation(case.options, full) > 1e-12:
+        return np.inf
+    return objective(case, residuals(X, case.y, full[1:], full[0]), full[1:])
 
 
 def _spread(case: Case) -> float:
@@ -163,6 +179,12 @@ def _faults_of_one(
 def _faults_of_slopes(case: Case, X: Any, model: Any) -> list[str]:
     faults, terms = [], np.abs(model.coef_) * np.abs(X).max(axis=0)
     is_penalised = (case.p == 1) & np.greater(case.options.get("alpha", 0.0), 0)
+    if "constraints" in case.options:
+        is_penalised = False  # a constraint may need a slope that the data does not see
+        if (
+            excess := violation(case.options, np.r_[model.intercept_, model.coef_])
+        ) > 1e-9:
+            faults.append(f"a constraint fails by {excess} of its terms")
     size = min(terms.sum() + abs(model.intercept_), 10 * np.ptp(case.y))
     is_dust = is_penalised & (model.coef_ != 0) & (terms < DUST * size)
     if is_dust.any():
@@ -186,12 +208,14 @@ def main() -> None:
     parser.add_argument(
         "--designs", type=int, default=200, help="how many of each design"
     )
+    parser.add_argument("--constrained", type=int, default=1_000, help="how many")
     options = parser.parse_args()
     groups = {
         "generated": map(generated, range(options.generated)),
         "many columns": map(many_columns, range(options.many)),
         "splines": map(splines, range(options.designs)),
         "all levels": map(all_levels, range(options.designs)),
+        "constraints and ridges": map(constrained, range(options.constrained)),
         "real": itertools.islice(real_tables(), options.real),
         "real, lasso": itertools.islice(real_tables(as_lasso=True), options.real),
     }

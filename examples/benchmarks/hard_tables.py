@@ -28,7 +28,7 @@ class Case:
     levels: Any = None  # the columns of a factor that keeps all of its dummies
 
 
-def _columns(kind: str, rng: Generator, n: int) -> tuple[Any, Any]:
+def hazardous_columns(kind: str, rng: Generator, n: int) -> tuple[Any, Any]:
     """Return some columns, and a signal of order one in their span."""
     z = rng.standard_normal(n)
     if kind == "normal":
@@ -134,13 +134,15 @@ def many_columns(number: int) -> Case:
     )
     n = int(rng.choice([80, 400, 2_000] if route == "lasso" else [1_500, 4_000]))
     kinds = rng.choice(COLUMN_KINDS, rng.integers(1, 4))
-    columns, signals = zip(*(_columns(kind, rng, n) for kind in kinds), strict=True)
+    columns, signals = zip(
+        *(hazardous_columns(kind, rng, n) for kind in kinds), strict=True
+    )
     if route == "levels":
         count = rng.integers(510, 600)
         level = rng.choice(
             count, n, p=rng.dirichlet(np.full(count, rng.choice([0.3, 5])))
         )
-        traits = _columns(rng.choice(COLUMN_KINDS), rng, count)[0][level]
+        traits = hazardous_columns(rng.choice(COLUMN_KINDS), rng, count)[0][level]
         more = np.column_stack([np.eye(count)[level][:, rng.integers(2) :], traits])
         signal = rng.standard_normal(count)[level]
     else:
@@ -178,7 +180,7 @@ def splines(number: int) -> Case:
     )
     X = spline.fit_transform(x[:, None] + rng.choice([0.0, 18.0, 1950.0]))
     kind = rng.choice(["constant", "normal", "small integers", "all dummies"])
-    columns, signal = _columns(kind, rng, n)
+    columns, signal = hazardous_columns(kind, rng, n)
     X, y = np.column_stack([X, columns]), 20 * x + 30 * signal + rng.normal(0, 50, n)
     name = f"splines {number}: {count} values; {kind}"
     case = Case(name, sp.csr_array(X) if rng.random() < 0.3 else X, y, is_well_posed=True)
@@ -213,7 +215,9 @@ def generated(number: int) -> Case:
         [12, 60, 400, 3_000, 8_000, 30_000], p=[0.05, 0.15, 0.2, 0.3, 0.2, 0.1]
     )
     kinds = rng.choice(COLUMN_KINDS, rng.integers(1, 5))
-    columns, signals = zip(*(_columns(kind, rng, n) for kind in kinds), strict=True)
+    columns, signals = zip(
+        *(hazardous_columns(kind, rng, n) for kind in kinds), strict=True
+    )
     X, target = np.column_stack(columns).astype(float), rng.choice(list(TARGETS))
     y = TARGETS[target](rng, np.sum(signals, axis=0) * 1.0) * rng.choice(
         [1, 1, 1e-9, 1e9]

@@ -8,7 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from oracles import make_model, objective, optimum
+from audit import objective
+from constrained_tables import solve_elsewhere, violation
+from hard_tables import Case
+from oracles import make_model, optimum
+from scipy.optimize import LinearConstraint
 
 from sklearn_lpsketch._objective.objective import Objective
 from sklearn_lpsketch._proof.proof import Claim
@@ -17,6 +21,7 @@ from sklearn_lpsketch._routes import table
 from sklearn_lpsketch._routes.simplex.search import SimplexSearch
 from sklearn_lpsketch._rows.rows import Rows
 from sklearn_lpsketch._sketch.settings import UNPENALISED
+from sklearn_lpsketch._solvers.quadratic import Quadratic
 
 
 def noisy(values, rng):
@@ -175,6 +180,13 @@ SABOTAGE = {
     "bandwidth": spoil_result(
         "scale_for_count", change=lambda c, rng: c * rng.lognormal(0, 4)
     ),
+    "quadratic": lambda monkeypatch, rng: monkeypatch.setattr(
+        Quadratic, "solve", lambda self, f=Quadratic.solve: wrong_solution(f(self), rng)
+    ),
+    "feasibility": spoil_result(
+        "tidied",
+        change=lambda coef, rng: noisy(coef, rng) if rng.random() < 0.3 else coef,
+    ),
     "decisions": spoil_result(
         "_are_few", "_is_close_enough", change=lambda _, rng: rng.random() < 0.7
     ),
@@ -195,6 +207,7 @@ SABOTAGE = {
     ),
 }
 QUANTILE = ("quantile", 0.8)
+LIMITS = {"positive": True, "constraints": [LinearConstraint([1, 1, 1, 0, 1], 2, 2)]}
 # The route that each problem takes unless it is sabotaged, its loss and its options.
 PROBLEMS = [
     *(
@@ -213,6 +226,11 @@ PROBLEMS = [
         {"certify": False, "sample_size": 150, "alpha": 0.01},
     ),
     ("uncertified sketch", 2, {"certify": False, "sample_size": 150}),
+    ("sampled", QUANTILE, {"sample_size": 150, "alpha": 0.01, "l1_ratio": 0.5, **LIMITS}),
+    ("direct", 1, {"alpha": 0.01, "penalty_matrix": np.diff(np.eye(5), axis=0)}),
+    ("direct", 1.5, LIMITS),
+    ("least squares", 2, {"sample_size": 150, "positive": True}),
+    ("lasso", QUANTILE, {"alpha": 0.1, "l1_ratio": 0.7, "positive": True}),
 ]
 
 
@@ -226,14 +244,21 @@ def problem(number):
     ]
     y = X[:, [0, 1, 2, -1]] @ [1, -2, 3, 50] + rng.standard_t(3, n)
     X = X if route == "simplex" else np.c_[X, X[:, 0]]
-    return X, y, optimum(loss, X, y, alpha=options.get("alpha", 0))[0]
+    case = Case(
+        "", X, y, None, *((1, loss[1]) if loss == QUANTILE else (loss, None)), options
+    )
+    if set(options) <= {"sample_size", "alpha", "certify"}:
+        return case, optimum(loss, X, y, alpha=options.get("alpha", 0))[0]
+    coef = solve_elsewhere(case, X)
+    return case, objective(case, y - X @ coef[1:] - coef[0], coef[1:])
 
 
 @pytest.mark.usefixtures("few_columns_are_wide")
 @pytest.mark.parametrize("name", [*SABOTAGE, "none"])
 @pytest.mark.parametrize("number", range(len(PROBLEMS)))
 def test_sabotage(number, name, monkeypatch, rng, request):
-    (route, loss, options), (X, y, best) = PROBLEMS[number], problem(number)
+    (route, loss, options), (case, best) = PROBLEMS[number], problem(number)
+    X, y = case.X, case.y
     if route != "simplex":
         request.getfixturevalue("without_simplex")
     if name != "none":
@@ -243,10 +268,15 @@ def test_sabotage(number, name, monkeypatch, rng, request):
         model = make_model(loss, eps=eps, random_state=seed, **options)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            model.fit(X, y)
+            try:
+                model.fit(X, y)
+            except ValueError as error:  # every fit that the proof saw was infeasible
+                assert name == "stray coefficients" and "constraints" in str(error)
+                continue
         assert name != "none" or (model.route_ == route and not caught)
-        attained = objective(loss, y - model.predict(X), None, model.coef_, model.alpha)
+        attained = objective(case, y - model.predict(X), model.coef_)
         assert model.objective_ == pytest.approx(attained, rel=1e-9)
+        assert violation(options, np.r_[model.intercept_, model.coef_]) <= 1e-9
         assert not model.lower_bound_ > best * (1 + 1e-12)
         is_excused = caught or not model.certify
         assert is_excused or model.objective_ <= (1 + max(eps, 1e-9)) * best
