@@ -1,5 +1,6 @@
 """ℓp subspace embeddings, and robust regression that proves its answer."""
 
+from ._api.curves.additive import AdditiveQuantileRegressor
 from ._api.estimators.coreset import CoresetRegressor
 from ._api.estimators.drop_in import QuantileRegressor
 from ._api.estimators.embeddings import (
@@ -28,6 +29,7 @@ from ._api.summaries.wald import WaldTest
 from ._version import __version__ as __version__
 
 __all__ = [
+    "AdditiveQuantileRegressor",
     "CoresetRegressor",
     "DenseEmbeddingTransformer",
     "Hyperplane",

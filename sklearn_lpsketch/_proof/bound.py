@@ -159,14 +159,12 @@ class _Gradient:
             plq.loss.slack(dual),
             plq.loss.softness,
         )
-        stiffness = plq.stiffness(diagonal)
+        stiffness = np.minimum(plq.stiffness(diagonal), plq.loss.upper**2)
         squares = (slack > 0) / (softness + 1 / stiffness)
         room, cost = np.sqrt(squares), (softness * squares).max() / 2
         if is_by_distance:
             is_stuck = (slack == 0) & (plq.loss.upper < np.inf)
-            squares = np.where(
-                is_stuck, np.minimum(plq.loss.upper**2, stiffness), squares
-            )
+            squares = np.where(is_stuck, stiffness, squares)
         if len(self.pinned):
             raised = np.zeros(design.width)
             raised[self.pinned] = (diagonal + plq.design.column_squares(squares))[

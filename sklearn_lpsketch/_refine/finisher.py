@@ -142,7 +142,7 @@ def _with_plq_room(
 ) -> tuple[Factor, Array]:
     """Return the factor, and each row's room. A PLQ dual at a limit stays there."""
     hessian = problem.design.gram(problem.weight * room)
-    stiffness = rows.stiffness(hessian.diagonal())
+    stiffness = np.minimum(rows.stiffness(hessian.diagonal()), rows.loss.upper**2)
     own = (rows.loss.slack(dual[problem.n_own :]) > 0) / (
         rows.loss.softness + 1 / stiffness
     )

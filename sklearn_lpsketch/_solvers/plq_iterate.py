@@ -81,7 +81,7 @@ class PlqInteriorPoint(InteriorPoint):
         problem, self._mu = self.problem, mu
         hessian = problem.design.gram(self.state[row.HESSIAN_WEIGHT])
         gradient = problem.infeasibility(self.state[row.DUAL])
-        guess = Quadratic(hessian, gradient, self._plq, self.coef).solve().dual
+        guess = Quadratic(hessian, gradient, self._plq, self.coef).guess().dual
         # Each of these rows has the barrier of as many others as it may have to balance.
         count = np.sqrt(max(self.n_rows / max(problem.design.width, len(self._plq)), 1.0))
         product = mu * count * self._own_barrier / (2 * self.n_rows)

@@ -48,12 +48,21 @@ class Quadratic:
 
     def solve(self) -> QuadraticSolution:
         """Return the minimum or, where rounding hides it, the last interior point."""
+        found = self._change_sets(self.start, *self._first_set(), _FIRST_SETS)
+        return found or self._by_interior_points()
+
+    def guess(self) -> QuadraticSolution:
+        """Return the minimum if the rows that are at a kink at the start stay there."""
+        found = self._refined(self.start, *self._first_set(), STIFFEST)
+        return replace(found, dual=self.rows.loss.feasible(found.dual))
+
+    def _first_set(self) -> tuple[Array, Array]:
+        """Return the duals at the start, and which rows are near enough to a kink."""
         loss, residual = self.rows.loss, self.rows.residual(self.start)
         limit = np.where(residual > 0, loss.upper, loss.lower)
-        is_active = np.isinf(limit) | (np.abs(residual) <= self._rounding(self.start))
-        dual = np.where(is_active, 0.0, limit)
-        found = self._change_sets(self.start, dual, is_active, _FIRST_SETS)
-        return found or self._by_interior_points()
+        reach = np.abs(limit) / self._stiffness + self._rounding(self.start)
+        is_active = np.abs(residual) <= reach
+        return np.where(is_active, 0.0, limit), is_active
 
     @cached_property
     def _stiffness(self) -> Array:

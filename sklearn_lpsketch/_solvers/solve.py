@@ -7,7 +7,7 @@ from .cholesky import factorise
 from .interior_point import Accuracy, solve_interior_point
 from .plq_rows import PlqRows
 from .problem import Problem, Solution, weighted_quantile
-from .quadratic import Quadratic, newton_step
+from .quadratic import Quadratic
 from .unique_optimum import unique_optimum
 
 # From a neighbouring solution, the first duality gap is this share of the usual one.
@@ -33,7 +33,10 @@ def solve(problem: Problem, accuracy: Accuracy, near: Array | None = None) -> So
         # For p = 1 an outlier's size does not matter, and it would spoil the start.
         y = problem.y if loss.p > 1 else np.minimum(np.maximum(problem.y, -1e30), 1e30)
         right, zero = design.transposed_dot(weight * y), np.zeros(design.width)
-        start = newton_step(hessian, factor, right, problem.plq_rows, zero)
+        if problem.plq_rows is None:
+            start = factor.solve(right)
+        else:
+            start = Quadratic(hessian, right, problem.plq_rows, zero).guess().coef
     level = np.ravel(loss.above)[0] / 2
     if level != 0.5 or near is not None:
         rise = weighted_quantile(problem.residual(start), weight, level)

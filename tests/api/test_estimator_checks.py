@@ -12,6 +12,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 from sklearn_lpsketch import (
+    AdditiveQuantileRegressor,
     CoresetRegressor,
     DenseEmbeddingTransformer,
     LpRowSampler,
@@ -43,6 +44,9 @@ DEFAULTS = [
     CoresetRegressor(SketchedLpRegressor(1.5), sampler=LpRowSampler(random_state=0)),
     SketchedQuantileRegressorCV(alphas=4),
     QuantileRegressor(alpha=0.01),
+    SketchedQuantileRegressor(alpha=0.01, l1_ratio=0.5, positive=True),
+    AdditiveQuantileRegressor(n_knots=4, cv=2),
+    SketchedLpRegressor(1.5, bounds=(-100, 100)),
 ]
 
 

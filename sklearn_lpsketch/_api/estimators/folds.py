@@ -1,7 +1,6 @@
 """Follow a path on each fold of a cross-validation, through joblib."""
 
 import threading
-import warnings
 from concurrent.futures import CancelledError
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from ..._refine.plan import Plan
@@ -105,8 +103,11 @@ class _Watch(Observer):
 
 def held_out_losses(
     folds: Folds, plan: Plan, alphas: Array, n_jobs: int | None, counter: FitCounter
-) -> Array:
-    """Return each penalty's loss on each fold, or NaN if a callback had it skipped."""
+) -> tuple[Array, list[str]]:
+    """Return each penalty's loss on each fold, and the text of any warnings.
+
+    A loss is NaN if a callback had its fold skipped.
+    """
     n_threads, count = count_threads(n_jobs), len(folds.splits)
     n_workers = get_active_backend()[1] if n_jobs is None else None
     n_workers = min(
@@ -115,6 +116,7 @@ def held_out_losses(
     if is_dask(folds.X):  # its scheduler already has the cores
         n_workers = 1
     watch, losses = _Watch(counter), np.full((len(alphas), count), np.nan)
+    texts: list[str] = []
     own_threads = max(n_threads // n_workers, 1)
     jobs = (
         delayed(_fit_fold)(
@@ -129,14 +131,13 @@ def held_out_losses(
                 if found is not None:
                     losses[:, number], warning = found
                     counter.complete(number)
-                    if warning:
-                        warnings.warn(warning, ConvergenceWarning, stacklevel=4)
+                    texts += [warning] if warning else []
         except BaseException:
             watch.is_called_off = True  # joblib cannot stop threads
             for thread in watch.threads - {threading.current_thread()}:
                 thread.join(_GRACE)
             raise
-    return losses
+    return losses, texts
 
 
 def _parallel(n_workers: int) -> Any:

@@ -15,7 +15,7 @@ from ..._fit.path import fit_path, least_zeroing_alpha, natural_ridge
 from ..._refine.plan import Plan, standardised
 from ..._rows import limits
 from ..._rows.matrix import Array
-from ..._rows.rows import Rows, Storage, in_any_order, open_rows
+from ..._rows.rows import Rows, in_any_order, open_rows
 from .. import arguments
 from ..stored import by_public_name
 from .quantile_regressor import SketchedQuantileRegressor
@@ -156,7 +156,7 @@ def checked_alphas(alphas: Any) -> int | Array:
 
 def read_one_target(
     model: SketchedQuantileRegressor, X: Any, y: Any, weight: Any, plan: Plan
-) -> tuple[Storage, Plan]:
+) -> tuple[Any, Plan]:
     """Return the stored rows, and the whole plan. A y of one column counts as 1-D."""
     inputs, plan = model._read(X, y, weight, plan, reset=True, embeds_y=False)
     if inputs.storage.n_targets > 1:

@@ -1,11 +1,13 @@
 """The quantile lasso, with its penalty chosen by cross-validation."""
 
+import warnings
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -163,7 +165,9 @@ class SketchedQuantileRegressorCV(CallbackSupportMixin, RegressorMixin, PublicEs
             arguments.unchanged_on_failure(self),
             counted_fits(self, *counts, X, y, sample_weight) as counter,
         ):
-            losses = held_out_losses(folds, plan, alphas, self.n_jobs, counter)
+            losses, texts = held_out_losses(folds, plan, alphas, self.n_jobs, counter)
+            for text in texts:
+                warnings.warn(text, ConvergenceWarning, stacklevel=3)
             best = float(alphas[np.nanmean(losses, axis=1).argmin()])
             model.set_params(alpha=best).fit(X, y, sample_weight)
             counter.conclude(f"chose alpha={best:.4g}")

@@ -1,0 +1,1 @@
+"""Additive models: a penalised spline for each smooth feature."""
