@@ -104,7 +104,8 @@ def _searches(mask: Array, is_tiny: Array) -> Iterator[tuple[Array, Array]]:
     """
     if np.count_nonzero(mask & is_tiny) > 1:
         yield mask & is_tiny, np.zeros(len(mask), bool)
-    yield mask, is_tiny
+    if np.count_nonzero(mask) > 1:
+        yield mask, is_tiny
 
 
 def _with_even_rows(matrix: Matrix, scale: Array) -> Matrix:
