@@ -20,7 +20,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from constrained_tables import constrained, solve_elsewhere, violation
-from hard_tables import Case, all_levels, generated, many_columns, real_tables, splines
+from hard_tables import (
+    Case,
+    all_levels,
+    generated,
+    many_columns,
+    real_tables,
+    sparse_structure,
+    splines,
+)
 from joblib import Parallel, delayed
 from scipy.optimize import linprog
 from timing import table
@@ -215,6 +223,7 @@ def main() -> None:
         "many columns": map(many_columns, range(options.many)),
         "splines": map(splines, range(options.designs)),
         "all levels": map(all_levels, range(options.designs)),
+        "sparse structure": map(sparse_structure, range(options.designs)),
         "constraints and ridges": map(constrained, range(options.constrained)),
         "real": itertools.islice(real_tables(), options.real),
         "real, lasso": itertools.islice(real_tables(as_lasso=True), options.real),

@@ -187,6 +187,46 @@ def splines(number: int) -> Case:
     return _with_loss(case, rng)
 
 
+def sparse_structure(number: int) -> Case:
+    """Return many columns that meet only locally: slopes by unit, moves or a spline."""
+    rng = np.random.default_rng([number, 5])
+    n, kind = (
+        int(rng.choice([500, 2_000, 6_000])),
+        ["slopes", "moves", "spline"][number % 3],
+    )
+    count = int(rng.integers(260, 330))
+    unit = rng.choice(count, n, p=rng.dirichlet(np.full(count, rng.choice([0.4, 5]))))
+    own, z = (
+        np.eye(count)[unit],
+        rng.standard_normal((n, 2)).round(rng.choice([0, 1, 16])),
+    )
+    if kind == "slopes":
+        z[:, 0] += rng.choice([0, 0, 2_000])
+        parts = [own, own * z[:, :1], own * z[:, 1:]][: rng.integers(2, 4)]
+    elif kind == "moves":
+        step = rng.integers(-2, 3, n) * (rng.random(n) < rng.choice([0.05, 0.5]))
+        parts = [own, np.eye(count)[(unit + step) % count]]
+    else:
+        x = (unit + rng.random(n)).round(rng.choice([0, 1, 16]))
+        parts = [
+            SplineTransformer(2 * count, rng.choice([1, 2, 3])).fit_transform(x[:, None])
+        ]
+    columns, signal = hazardous_columns(
+        rng.choice(["normal", "dummies", "offset"]), rng, n
+    )
+    X, target = (
+        np.column_stack([*parts, columns]),
+        rng.choice(["normal", "Cauchy", "ratings"]),
+    )
+    y = TARGETS[target](rng, signal + np.sin(unit / 9) + z[:, 1]) * 1.0
+    case = Case(f"{kind} {number}: {n} rows; {target}", sp.csr_array(X), y)
+    if rng.random() < 0.25:
+        case.weight = WEIGHTS[rng.choice(["counts", "lognormal"])](rng, n)
+    if rng.random() < 0.2:
+        case.options["sample_size"] = n // 2
+    return _with_loss(case, rng)
+
+
 def all_levels(number: int) -> Case:
     """Return every dummy of a factor, beside a date or a time with a large offset."""
     rng = np.random.default_rng([number, 3])

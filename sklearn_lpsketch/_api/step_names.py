@@ -9,6 +9,7 @@ _WORDS = {
     "check rank": ("checking for collinear columns", "comparing the columns"),
     "check values": ("looking for missing values", _PREPARING),
     "count entries": (_COLUMNS, _PREPARING),
+    "order columns": (_COLUMNS, "ordering them"),
     "rank columns": (_COLUMNS, _PREPARING),
     "choose columns": (_COLUMNS, _PREPARING),
     "measure columns": ("ranking the columns for the lasso", _PREPARING),

@@ -77,7 +77,6 @@ def _read_constraints(estimator: Any, width: int, first: int) -> Constraints | N
     )
     if not (len(rows) or np.isfinite([lower, upper]).any()):
         return None
-    limits.require_coupled(len(np.unique(matrix[rows].indices)))
     own = matrix[rows], row_lower[rows], row_upper[rows]
     constraints = Constraints(lower, upper, *own, feasible_point=lower)
     if (point := find_feasible_point(constraints)) is None:

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from .._proof.regression import Regression
-from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass
-from .._solvers.cholesky import factorise
+from .._rows.sparse_gram import Gram
+from .._solvers.factor import factorise
 
 # A difference from 1, or a term, below this is rounding.
 _ROUNDING = 1e-7

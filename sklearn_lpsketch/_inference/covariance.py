@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rows.arrow import Arrow, Gram
 from .._rows.matrix import Array
 from .._rows.rows import Rows
+from .._rows.sparse_gram import Gram, SparseGram
 from .adaptive import adaptive_breads
 from .clusters import Clustering, clustered_covariance
 from .fitted import Fitted
@@ -78,6 +78,6 @@ class Sandwiches:
             len(self.variance),
             min((way.count for way in self.ways), default=0),
         )
-        if least <= width or isinstance(self.variance, Arrow):
+        if least <= width or isinstance(self.variance, SparseGram):
             return 4 * fit.quantile * (1 - fit.quantile) * self.variance
         return clustered_covariance(self.rows, [fit], [np.eye(width)], self.ways)

@@ -19,7 +19,8 @@ from .._rows.overview import Overview
 from .._rows.passes import Pass
 from .._rows.views import as_sparse
 from .._sketch import sizes
-from .._sketch.fixed_effects import with_disjoint_columns
+from .._sketch.sparse_columns import count_and_measure
+from .disjoint import find_disjoint_columns
 
 # Disjoint columns are left out if they are so many, and such a share of all.
 _MANY_LEVELS, _LEVELS_SHARE = 400, 0.25
@@ -34,8 +35,7 @@ def find_factor(data: Overview, stems: Sequence[str]) -> Array:
     if not sizes.are_many_and_sparse(data.probe.stored_X):
         return np.zeros(len(stems), bool)
     data = as_sparse(data)
-    is_level = with_disjoint_columns(data, 1.0)[0].rows.frame.disjoint
-    assert is_level is not None
+    is_level = find_disjoint_columns(data.rows, count_and_measure(data.rows, 1.0)[0])
     if is_level.sum() < max(_MANY_LEVELS, _LEVELS_SHARE * data.rows.width):
         return np.zeros(len(stems), bool)
     totals = data.rows.run(Pass("levels", partial(_totals, is_level), add))

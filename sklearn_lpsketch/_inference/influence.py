@@ -16,11 +16,11 @@ from scipy.special import xlogy
 
 from .._kernels import kernels
 from .._rows import random
-from .._rows.arrow import Gram
 from .._rows.block import Block, join
 from .._rows.matrix import Array, chunks
 from .._rows.passes import Pass
 from .._rows.rows import Rows
+from .._rows.sparse_gram import Gram
 from .clusters import Clustering, cluster_sums
 from .fitted import Units
 

@@ -18,8 +18,8 @@ from .._refine.relaxation import LEAST_PER_COLUMN, Guess, solve_near
 from .._rows.block import Block, join
 from .._rows.matrix import Array
 from .._rows.passes import Pass
-from .._solvers.cholesky import Factor
 from .._solvers.design import Design
+from .._solvers.factor import Factor
 from .._solvers.interior_point import EXACT
 from .._solvers.problem import Problem
 from .._solvers.solve import solve

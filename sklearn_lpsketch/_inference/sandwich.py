@@ -10,12 +10,12 @@ from operator import add
 
 import numpy as np
 
-from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass
 from .._rows.rows import Rows
-from .._solvers.cholesky import Factor, factorise
+from .._rows.sparse_gram import Gram
+from .._solvers.factor import Factor, factorise
 from .density import Density
 from .fitted import Fitted, Units
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._refine.quasi_newton import Point, QuasiNewton
 from .._rows.matrix import Array
 from .._rows.rows import Rows
-from .._solvers.cholesky import Factor
+from .._solvers.factor import Factor
 from .draws import Draw, gradient_pass
 from .fitted import Fitted
 

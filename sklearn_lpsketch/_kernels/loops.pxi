@@ -1,5 +1,5 @@
 # Every compiled kernel. `_baseline.pyx` and `_avx2.pyx` build it for two instruction sets.
-# Each function is documented at its NumPy reference, in the `.py` file of the same name.
+# Each function is documented at its NumPy version, which `reference.py` lists.
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, fma, pow, sqrt
@@ -48,7 +48,9 @@ include "tile_products.pxi"
 include "tile_batches.pxi"
 include "products.pxi"
 include "gram.pxi"
-include "groups.pxi"
+include "pair_sums.pxi"
+include "elimination.pxi"
+include "levels.pxi"
 include "draws.pxi"
 include "pass_parts.pxi"
 include "passes.pxi"

@@ -1,10 +1,12 @@
 """Every kernel's NumPy reference: the fallback, and the test oracle."""
 
 from .draws import buckets_and_signs, heavy_tailed_columns, row_hashes, row_uniform
+from .elimination import Elimination
 from .factors import cholesky, eliminate
 from .gram import add_sparse_product, gram
-from .groups import compare_in_rows, group_sums, narrow_arrow, other_gram
 from .interior import Rowwise, narrow_step
+from .levels import compare_in_rows
+from .pair_sums import PairSums
 from .passes import evaluate, sample, screen
 from .products import (
     hash_rows,
@@ -20,6 +22,8 @@ from .simplex import pivot
 from .vertices import cold_state, vertex_of
 
 __all__ = [
+    "Elimination",
+    "PairSums",
     "Rowwise",
     "add_sparse_product",
     "buckets_and_signs",
@@ -29,15 +33,12 @@ __all__ = [
     "eliminate",
     "evaluate",
     "gram",
-    "group_sums",
     "hash_rows",
     "heavy_tailed_columns",
     "multiply",
     "multiply_accurately",
     "multiply_transposed",
-    "narrow_arrow",
     "narrow_step",
-    "other_gram",
     "pivot",
     "prepend_ones",
     "row_hashes",

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._objective.loss import Loss
-from .._rows.arrow import plus_diagonal
 from .._rows.matrix import MACHINE_EPS, NO_ROWS, Array
-from .._solvers.cholesky import Factor
+from .._rows.sparse_gram import plus_diagonal
+from .._solvers.factor import Factor
 from .._solvers.problem import Problem
 from .evaluation import Sums
 from .loose import LooseDirections

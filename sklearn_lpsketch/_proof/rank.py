@@ -26,6 +26,7 @@ from .._rows.matrix import (
     chunks,
     is_sparse,
     row_range,
+    scale_columns,
 )
 from .._rows.passes import Pass
 from .._rows.rows import Rows
@@ -132,11 +133,32 @@ def _longest_sums(matrix: Matrix) -> Array:
     return np.maximum(np.diff(seen[matrix.indptr]), _SHORT_SUM)
 
 
+def violated_directions(
+    matrix: Matrix, vectors: Matrix, strictness: float = 1.0
+) -> Array:
+    """Return which directions have a counterexample, by sparse products alone.
+
+    It is stricter than `violates` with those that have very many entries.
+    """
+    is_violated, matrix = np.zeros(vectors.shape[1], bool), sp.csr_array(matrix)
+    counts = np.minimum(np.diff(vectors.indptr), _SHORT_SUM)
+    sums, vectors = matrix @ vectors, sp.csr_array(vectors)
+    if sums.nnz:
+        allowed = scale_columns(
+            absolute(vectors), np.sqrt(counts) * (MACHINE_EPS / strictness)
+        )
+        excess = absolute(sums) - absolute(matrix) @ allowed
+        is_violated[excess.indices[~((excess.data <= 0) & (excess.data > -np.inf))]] = (
+            True
+        )
+    return is_violated
+
+
 def _unproved(matrix: Matrix, vectors: Matrix, which: Array) -> Array:
-    """Leave out the directions whose sums in a sparse matrix are all exactly zero."""
+    """Leave out the directions that a sparse matrix plainly does not contradict."""
     if not (is_sparse(matrix) and len(which) > _COUNTEREXAMPLES):
         return which
-    return which[np.unique((matrix @ vectors[:, which]).nonzero()[1])]
+    return which[violated_directions(matrix, vectors[:, which])]
 
 
 def _find_counterexamples(vectors: Matrix, block: Block) -> tuple[Array, Block]:

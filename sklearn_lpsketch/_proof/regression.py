@@ -15,6 +15,7 @@ from .._objective.plq import PlqLoss
 from .._rows.block import Block
 from .._rows.frame import Coordinates
 from .._rows.matrix import NO_ROWS, Array
+from .._rows.ordering import Ordering
 from .._rows.rows import Rows
 from .._solvers.design import Design
 from .._solvers.stored_design import StoredDesign
@@ -42,13 +43,13 @@ class Regression:
         coordinates: Coordinates,
         null: NullSpace,
         column_size: Array,
-        disjoint: Array | None = None,
+        ordering: Ordering | None = None,
     ) -> None:
         data, term = statement.data, statement.term
         self.statement, self.coordinates, self.null = statement, coordinates, null
         self.column_size = column_size  # rough, and only for choosing units
         self.data = data.reframe(
-            coordinates=coordinates.ignoring(null.dropped), disjoint=disjoint
+            coordinates=coordinates.ignoring(null.dropped), ordering=ordering
         )
         self.rows: Rows = self.data.rows
 
@@ -72,7 +73,7 @@ class Regression:
             if self.term_rows
             else np.empty((0, coordinates.rank)),
             self.rows.crew,
-            self.rows.frame.disjoint_columns(),
+            self.rows.frame.working_ordering(),
         )
 
         self.collinear = NO_ROWS  # the columns of X that take part in a null direction

@@ -42,7 +42,7 @@ class Bandwidth:
     def simplified(self, sample: WorkingSet) -> "Bandwidth":
         """Use one bandwidth if the sample's are alike, which saves a product."""
         widths = self.of(sample)[: len(sample.block)]
-        if not len(widths) or sample.design.disjoint is not None:
+        if not len(widths) or sample.design.ordering is not None:
             return self
         usual = float(np.mean(widths))
         is_alike = (

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows import random
-from .._rows.arrow import Gram
 from .._rows.matrix import Array
+from .._rows.sparse_gram import Gram
 from .._rows.threads import Crew
-from .._solvers.cholesky import Factor, factorise
 from .._solvers.design import Design
+from .._solvers.factor import Factor, factorise
 from .._solvers.problem import Problem
 from .._solvers.quadratic import newton_step
 

@@ -10,7 +10,10 @@ from scipy.sparse.csgraph import connected_components
 
 from .._objective.terms import Kind, Term
 from .._proof.term_rows import TermRows, filled_in
+from .._rows import limits
 from .._rows.matrix import MACHINE_EPS, Array, scale_columns
+from .._rows.sparse_gram import plus_diagonal
+from .._sketch.column_graph import order_in_memory
 from .._solvers.design import Design
 from .._solvers.plq_rows import PlqRows
 from .._solvers.quadratic import Quadratic
@@ -93,13 +96,19 @@ def _projected(constraints: Term, coef: Array, size: Array) -> Array:
         constraints.where(constraints.touches(constraints.is_coupled)), 1.0, size
     )
     matrix = sp.diags_array(own.scale) @ own.term.matrix[:, columns]
-    design = Design(scale_columns(sp.csr_array(matrix), 1 / size[columns]))
-    loss, zero = own.plq(1.0), np.zeros(len(columns))
+    matrix = scale_columns(sp.csr_array(matrix), 1 / size[columns])
+    ordering = order_in_memory(matrix)
+    n_dense = len(columns) if ordering is None else ordering.n_dense
+    limits.require_coupled(n_dense)
+    design, loss, zero = (
+        Design(matrix, None, ordering),
+        own.plq(1.0),
+        np.zeros(len(columns)),
+    )
     assert loss is not None
     rows = PlqRows(design, own.scale * own.term.target, loss)
-    start = coef[columns] * size[columns]
-    moved = coef.copy()
-    moved[columns] += (
-        Quadratic(np.eye(len(zero)), zero, rows, start).solve().coef - start
-    ) / size[columns]
+    identity = plus_diagonal(design.gram(np.zeros(len(rows))), zero + 1)
+    start, moved = coef[columns] * size[columns], coef.copy()
+    step = Quadratic(identity, zero, rows, start).solve().coef - start
+    moved[columns] += step / size[columns]
     return moved

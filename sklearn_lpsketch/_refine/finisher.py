@@ -12,7 +12,7 @@ from .._proof.evaluation import NO_DUALS, Duals
 from .._proof.proof import EXACT_GAP, Evaluation
 from .._rows.matrix import Array
 from .._rows.passes import Search
-from .._solvers.cholesky import Factor
+from .._solvers.factor import Factor
 from .._solvers.interior_point import Accuracy, exact_accuracy, solve_interior_point
 from .._solvers.plq_rows import PlqRows
 from .._solvers.problem import Problem, Solution

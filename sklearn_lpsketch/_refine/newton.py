@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array
 from .._rows.passes import Pass, Search, add_fields
+from .._rows.sparse_gram import Gram
 from .._solvers.problem import Solution
 from .bandwidth import Bandwidth
 from .curvature import Curvature

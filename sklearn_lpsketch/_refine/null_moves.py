@@ -9,8 +9,16 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from .._objective.plq import PlqLoss
-from .._rows.gram import gram
-from .._rows.matrix import MACHINE_EPS, Array, Matrix, power_of_two, scale_columns
+from .._rows.matrix import (
+    MACHINE_EPS,
+    Array,
+    Matrix,
+    power_of_two,
+    scale_columns,
+    stack_rows,
+)
+from .._rows.sparse_gram import structured_gram
+from .._sketch.column_graph import order_in_memory
 from .._solvers.design import Design
 from .._solvers.plq_rows import PlqRows
 from .._solvers.quadratic import Quadratic
@@ -79,9 +87,18 @@ def shortest_feasible(task: Task, coef: Array) -> Array:
     # What rounding has left infeasible is mended afterwards.
     room = np.minimum(term_rows.residual(coef, y_scale)[moved], 0.0)
     zero = np.zeros(len(moved))
-    rows = PlqRows(Design(moves[moved]), room, PlqLoss(zero, zero + np.inf, zero))
+    ordering = order_in_memory(stack_rows([slopes, moves]))
+    rows = PlqRows(
+        Design(moves[moved], None, ordering), room, PlqLoss(zero, zero + np.inf, zero)
+    )
     descent = -(slopes.T @ coef[int(frame.intercept) :])
-    along = Quadratic(gram(slopes), descent, rows, np.zeros(len(descent))).solve().coef
+    along = (
+        Quadratic(
+            structured_gram(slopes, ordering), descent, rows, np.zeros(len(descent))
+        )
+        .solve()
+        .coef
+    )
     shorter = coef + null.vectors @ along
     is_harmless = _terms_of(task, shorter) <= max(
         _HARMLESS_GROWTH * _terms_of(task, coef), _HARMLESS_SCALES

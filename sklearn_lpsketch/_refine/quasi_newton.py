@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows.matrix import Array
-from .._solvers.cholesky import Factor
+from .._solvers.factor import Factor
 
 # Pairs cost little beside a product with the data, so nearly all are kept.
 _MEMORY = 30

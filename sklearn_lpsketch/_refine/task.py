@@ -127,5 +127,5 @@ def make_tasks(proof: Proof, regression: Regression, plan: Plan) -> list[Task]:
 
 def set_up(proof: Proof, subspace: Subspace, plan: Plan) -> list[Task]:
     """Return the tasks in a subspace's coordinates."""
-    offered = subspace.coordinates, subspace.null, subspace.column_size, subspace.disjoint
+    offered = subspace.coordinates, subspace.null, subspace.column_size, subspace.ordering
     return make_tasks(proof, Regression(proof.statement, *offered), plan)

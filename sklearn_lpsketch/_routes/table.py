@@ -27,9 +27,9 @@ _SIMPLEX_WIDTH = 200
 _FEW_COLUMNS = 40
 # From this many dense columns on, a first-order method may pay.
 _WIDE = 64
-# Sampling pays once the data has this many times the sample's rows. With disjoint columns
-# the sample must grow until their worst level is settled, so it pays later, unless a copy
-# of the data would have more than so many entries.
+# Sampling pays once the data has this many times the sample's rows. With many sparse
+# columns the sample must grow until their worst level is settled, so it pays later,
+# unless a copy of the data would have more than so many entries.
 _WORTH_SAMPLING, _WORTH_SAMPLING_LEVELS, _LARGE_COPY = 3, 8, 50_000_000
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._kernels import kernels
 from .._kernels.arguments import Parts, Response
-from .arrow import Gram, rescaled, restricted, structured_gram
 from .frame import Frame
 from .matrix import (
     NO_ROWS,
@@ -24,6 +23,7 @@ from .matrix import (
     transpose,
     with_ones,
 )
+from .sparse_gram import Gram, rescaled, restricted, structured_gram
 from .threads import Crew
 
 
@@ -187,13 +187,11 @@ class Block:
         if len(self.parts) > 1:
             matrix = (self if rows is None else self.take(rows)).matrix()
             return structured_gram(
-                matrix, self.frame.disjoint_columns(), weight, crew=crew
+                matrix, self.frame.working_ordering(), weight, crew=crew
             )
         columns, scale, width = self._layout()
-        disjoint = self.frame.disjoint
-        if disjoint is not None:
-            disjoint = np.concatenate([[False], disjoint])
-        total = structured_gram(self.parts[0], disjoint, weight, rows, True, crew)
+        ordering = self.frame.ordering and self.frame.ordering.with_intercept
+        total = structured_gram(self.parts[0], ordering, weight, rows, True, crew)
         return rescaled(
             restricted(total, columns) if len(columns) < width else total, scale
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels import kernels
 from .matrix import Array, Matrix, is_sparse, scale_columns, stack_columns
+from .ordering import Ordering
 
 # Columns whose scale is beyond this, either way, cannot be squared as they are stored.
 _SQUARABLE = 1e100
@@ -98,14 +99,16 @@ class Frame:
     weight_scale: float = 1.0
     least_weight: float = 0.0
     coordinates: Coordinates | None = None
-    disjoint: Array | None = None  # a mask of columns of X that share no row
+    ordering: Ordering | None = None  # of the columns of X, if they are many and sparse
 
-    def disjoint_columns(self) -> Array | None:
-        """Return the mask of disjoint columns of A, which must not have y among them."""
-        if self.disjoint is None:
+    def working_ordering(self) -> Ordering | None:
+        """Return the ordering of the columns of A, which must not have y among them."""
+        if self.ordering is None:
             return None
-        mask = np.concatenate([np.zeros(int(self.intercept), bool), self.disjoint])
-        return mask if self.coordinates is None else self.coordinates.plain_among(mask)
+        own = self.ordering.with_intercept if self.intercept else self.ordering
+        if self.coordinates is None:
+            return own
+        return own[self.coordinates.kept].between(0, self.coordinates.mixed.shape[1])
 
     def y_units(self, target: int) -> tuple[float, float]:
         """Return the centre and the scale of one target."""

@@ -59,19 +59,19 @@ def require_dense_width(dense_width: int, width: int, is_lasso: bool) -> None:
         require_width(width)
     if dense_width > MAX_COLUMNS:
         raise ValueError(
-            f"X has {dense_width:,} columns beside {width - dense_width:,} that share no "
-            "row, such as its largest factor's dummies. For those others the limit is "
-            f"{MAX_COLUMNS:,}, because memory grows with their square. {_FEWER_COLUMNS}"
+            f"X has {dense_width:,} columns beside {width - dense_width:,} that can be "
+            f"eliminated cheaply, such as a factor's dummies. For those others the limit "
+            f"is {MAX_COLUMNS:,}, because memory grows with their square. "
+            + _FEWER_COLUMNS
         )
 
 
 def require_coupled(count: int) -> None:
-    """Refuse too many coefficients in constraints that are more than bounds."""
+    """Refuse constraints that leave too many coefficients to a dense factorisation."""
     if count > MAX_COLUMNS:
         raise ValueError(
-            f"The constraints join {count:,} coefficients and the limit is "
-            f"{MAX_COLUMNS:,}, because memory grows with their square. Bounds are not "
-            "counted."
+            f"The constraints tie {count:,} coefficients to each other, and the limit is "
+            f"{MAX_COLUMNS:,}, because memory grows with their square."
         )
 
 

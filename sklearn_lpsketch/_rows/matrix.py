@@ -242,3 +242,9 @@ def entries_per_row(rows: Matrix) -> float:
 
 def nonzeros_per_row(rows: Matrix) -> float:
     return count_nonzeros(rows) / max(rows.shape[0], 1)
+
+
+def pattern_of(matrix: Matrix, dtype: type = np.float32) -> Matrix:
+    """Return a CSR matrix with 1 in place of each nonzero."""
+    ones = (matrix.data != 0).astype(dtype)
+    return compressed(sp.csr_array, ones, matrix.indices, matrix.indptr, matrix.shape)

@@ -95,8 +95,8 @@ class Rows:
     @property
     def dense_width(self) -> int:
         """How many columns of X take part in a dense factorisation."""
-        disjoint = self.frame.disjoint
-        return self.storage.shape[1] - (0 if disjoint is None else int(disjoint.sum()))
+        ordering = self.frame.ordering
+        return self.storage.shape[1] if ordering is None else ordering.n_dense
 
     def reframe(self, **changes: Any) -> "Rows":
         return Rows(

@@ -44,15 +44,15 @@ def condition_and_sample(
 
 def condition_rows(data: Overview, subspace: Subspace, how: Sampling) -> Ellipsoid:
     """Condition on the sketch and, in Algorithm 2, again on a first sample."""
-    disjoint = data.rows.frame.disjoint_columns()
-    if disjoint is not None or (how.is_truncated and how.conditioning == "rounding"):
-        design = Design(subspace.sketch, data.rows.crew, disjoint)
+    ordering = data.rows.frame.working_ordering()
+    if ordering is not None or (how.is_truncated and how.conditioning == "rounding"):
+        design = Design(subspace.sketch, data.rows.crew, ordering)
         ellipsoid = condition_roughly(
             design, subspace.gram, how.p, how.seed_for("conditioning")
         )
     else:
         ellipsoid = condition(subspace.sketch, how.p, how.conditioning)
-    if how.n_rounds == 1 or disjoint is not None:
+    if how.n_rounds == 1 or ordering is not None:
         return ellipsoid
     size = sizes.first_round_size(data.rows.width)
     first_round = replace(how, seed=how.seed_for("first round"))

@@ -6,7 +6,6 @@ all the columns.
 
 import numpy as np
 
-from .._rows.arrow import Gram
 from .._rows.frame import Coordinates
 from .._rows.matrix import (
     Matrix,
@@ -16,6 +15,7 @@ from .._rows.matrix import (
     scale_columns,
     to_dense,
 )
+from .._rows.sparse_gram import Gram
 from .._rows.threads import Crew
 from .coordinates import Combinations, compose, find_plain_coordinates, is_clear
 

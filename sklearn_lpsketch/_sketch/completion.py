@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._rows import random
-from .._rows.arrow import plus_diagonal, structured_gram
 from .._rows.matrix import absolute_sums
 from .._rows.rows import Rows
-from .._solvers.cholesky import factorise
+from .._rows.sparse_gram import plus_diagonal, structured_gram
+from .._solvers.factor import factorise
 from . import sizes
 from .sampling import Sample, select_rows
 from .settings import Sampling
@@ -24,7 +24,7 @@ def completed(sample: Sample, rows: Rows, subspace: Subspace, how: Sampling) -> 
         seed = how.seed_for(f"completion {attempt}")
         squares = sample.block.gram(sample.weight ** (2 / how.p), crew=rows.crew)
         if subspace.n_term_rows:
-            squares += structured_gram(subspace.term_rows, rows.frame.disjoint_columns())
+            squares += structured_gram(subspace.term_rows, rows.frame.working_ordering())
         # Where the sample has nothing, this solve magnifies a random vector 1 / _LACKING
         # times. Rows that have those directions then stand out by their norms.
         factor = factorise(plus_diagonal(squares, _LACKING * diagonal), rows.crew)

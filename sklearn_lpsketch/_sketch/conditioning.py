@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._rows import random
-from .._rows.arrow import Gram
 from .._rows.matrix import Array, Matrix, squared_row_norms
-from .._solvers.cholesky import Cholesky, Factor, factorise
+from .._rows.sparse_gram import Gram
+from .._solvers.cholesky import Cholesky
 from .._solvers.design import Design
+from .._solvers.factor import Factor, factorise
 
 # Each Lewis iteration at least halves the logarithm of the weights' error.
 _LEAST_ITERATIONS = 3

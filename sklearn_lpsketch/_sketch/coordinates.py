@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._kernels import kernels
-from .._rows.arrow import Arrow, Gram, rescaled, restricted, structured_gram
 from .._rows.frame import Coordinates
 from .._rows.matrix import (
     MACHINE_EPS,
@@ -21,12 +20,17 @@ from .._rows.matrix import (
     take_columns,
     transpose,
 )
+from .._rows.ordering import Ordering
+from .._rows.sparse_gram import Gram, SparseGram, rescaled, restricted, structured_gram
 from .._rows.threads import Crew
-from .._solvers.cholesky import Cholesky, factorise
+from .._solvers.cholesky import Cholesky
+from .._solvers.factor import factorise
+from .._solvers.sparse_cholesky import PartialFactor
+from .steady_ordering import steadied
 
 # A column is replaced when the others explain all but this share of its square. Gram
 # matrices of the rest then keep about eight digits.
-_SEPARATED = 1e-6
+SEPARATED = 1e-6
 # Cancellation beyond this may be the rounding of a sketch, and not a fact about the data.
 UNCLEAR = 1e10
 
@@ -60,13 +64,13 @@ NullTest = Callable[[Combinations, Array, Fitter], Array]
 
 def find_plain_coordinates(
     matrix: Matrix,
-    disjoint: Array | None = None,
+    ordering: Ordering | None = None,
     crew: Crew | None = None,
     may_skip_empty: bool = False,
 ) -> tuple[Coordinates, Gram] | None:
     """Return coordinates that only rescale, and their Gram matrix, if that is enough.
 
-    Here and below, `disjoint` masks columns that share no row. They stay as they are.
+    Here and below, an `ordering` of the columns keeps their Gram matrices sparse.
     """
     sums = absolute_sums(matrix)
     kept, width = sums.nonzero()[0], len(sums)
@@ -76,22 +80,22 @@ def find_plain_coordinates(
         kept, 1 / power_of_two(sums[kept]), np.zeros((width, 0)), np.zeros(0)
     )
     if coordinates.is_extreme or len(kept) < width:
-        disjoint = None if disjoint is None else disjoint[kept]
-        squares = structured_gram(coordinates.apply(matrix), disjoint, crew=crew)
+        ordering = None if ordering is None else ordering[kept]
+        squares = structured_gram(coordinates.apply(matrix), ordering, crew=crew)
     else:
         squares = rescaled(
-            structured_gram(matrix, disjoint, crew=crew), coordinates.scale
+            structured_gram(matrix, ordering, crew=crew), coordinates.scale
         )
     return (coordinates, squares) if _are_separated(squares, crew) else None
 
 
 def find_clear_coordinates(
-    matrix: Matrix, excluded: Array = NO_ROWS, disjoint: Array | None = None
+    matrix: Matrix, excluded: Array = NO_ROWS, ordering: Ordering | None = None
 ) -> Coordinates | None:
     """Return `find_coordinates`, or None as soon as a column may depend on the others."""
     if matrix.shape[0] + len(excluded) < matrix.shape[1]:
         return None
-    coordinates = find_coordinates(matrix, excluded, disjoint, is_unclear)
+    coordinates = find_coordinates(matrix, excluded, ordering, is_unclear)
     return (
         coordinates
         if coordinates.rank + len(excluded) == coordinates.width and is_clear(coordinates)
@@ -111,7 +115,7 @@ def is_clear(coordinates: Coordinates) -> bool:
 def find_coordinates(
     matrix: Matrix,
     excluded: Array = NO_ROWS,
-    disjoint: Array | None = None,
+    ordering: Ordering | None = None,
     is_null: NullTest | None = None,
 ) -> Coordinates:
     """Return coordinates for all but the `excluded` columns, and any that `is_null`.
@@ -125,11 +129,12 @@ def find_coordinates(
     is_used[excluded] = is_empty[excluded] = False
     used = np.flatnonzero(is_used)
     if 0 < len(used) < len(size):
-        scaled, disjoint = (
+        scaled, ordering = (
             take_columns(scaled, used),
-            None if disjoint is None else disjoint[used],
+            None if ordering is None else ordering[used],
         )
-    kept, mixed, _ = separate(scaled, np.arange(len(used)), disjoint, is_null)
+    ordering = ordering and steadied(ordering, scaled, SEPARATED)
+    kept, mixed, _ = separate(scaled, np.arange(len(used)), ordering, is_null)
     kept, vectors, cancellation = used[kept], mixed.vectors, np.zeros(0)
     if vectors.size:
         lengths = np.sqrt(absolute_sums(scaled, power=2))
@@ -174,7 +179,7 @@ def compose(first: Coordinates, second: Coordinates) -> Coordinates:
 def separate(
     matrix: Matrix,
     columns: Array,
-    disjoint: Array | None,
+    ordering: Ordering | None,
     is_null: NullTest | None = None,
     last: Array = NO_ROWS,
 ) -> tuple[Array, Combinations, Combinations]:
@@ -183,7 +188,7 @@ def separate(
     Return those columns, the combinations that replace others, and the null ones. The
     `last` columns are taken only after all of `columns`.
     """
-    squares = structured_gram(matrix, disjoint)
+    squares = structured_gram(matrix, ordering)
     kept, others = (columns[part] for part in split(restricted(squares, columns)))
     pending = Combinations.of_columns(matrix.shape[1], np.concatenate([others, last]))
     mixed = null = pending[NO_ROWS]
@@ -235,20 +240,21 @@ def _are_separated(squares: Gram, crew: Crew | None) -> bool:
     """Return whether no column is nearly explained by all the others."""
     factor = factorise(squares, crew, may_regularise=False)
     return factor.is_exact and bool(
-        (factor.inverse_diagonal() * factor.diagonal).max() < 1 / _SEPARATED
+        (factor.inverse_diagonal() * factor.diagonal).max() < 1 / SEPARATED
     )
 
 
 def split(squares: Gram) -> tuple[Array, Array]:
     """Split the columns of a Gram matrix into well separated ones and the rest.
 
-    Disjoint columns are preferred, and then the first, which may be the intercept's.
+    Eliminated columns are preferred, and then the first, which may be the intercept's.
     """
-    if not isinstance(squares, Arrow):
+    if not isinstance(squares, SparseGram):
         is_kept = _pivots(squares, squares.diagonal())
     else:
-        others = _pivots(squares.schur_complement(), squares.corner.diagonal())
-        is_kept = squares.merged(squares.diagonal_block, others) > 0
+        own = PartialFactor(squares, SEPARATED)
+        others = _pivots(own.schur_complement(), squares.dense.diagonal())
+        is_kept = np.concatenate([~own.is_skipped, others])[squares.ordering.place]
     return np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
 
 
@@ -260,7 +266,7 @@ def _pivots(squares: Array, diagonal: Array) -> Array:
         correlation, squares.diagonal() / np.where(diagonal > 0, diagonal, np.inf)
     )
     is_pivot = np.zeros(len(diagonal), bool)
-    if correlation.diagonal().max(initial=0.0) > _SEPARATED:
-        _, order, rank, _ = lapack.dpstrf(correlation.T, tol=_SEPARATED, overwrite_a=True)
+    if correlation.diagonal().max(initial=0.0) > SEPARATED:
+        _, order, rank, _ = lapack.dpstrf(correlation.T, tol=SEPARATED, overwrite_a=True)
         is_pivot[order[:rank] - 1] = True
     return is_pivot

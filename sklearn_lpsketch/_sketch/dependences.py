@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from scipy.linalg import qr
 
 from .._proof.rank import violates
-from .._rows.arrow import structured_gram
 from .._rows.matrix import (
     Array,
     Matrix,
@@ -20,7 +19,9 @@ from .._rows.matrix import (
     take_columns,
     to_dense,
 )
-from .._solvers.cholesky import factorise
+from .._rows.ordering import Ordering
+from .._rows.sparse_gram import structured_gram
+from .._solvers.factor import factorise
 from .coordinates import UNCLEAR, Combinations, Fitter, accurate_product, separate
 
 # Only a combination that cancels this well is worth fitting again to make it null.
@@ -44,7 +45,7 @@ class DependenceSearch:
     """Finds combinations that vanish in every row, relative to that row's own terms."""
 
     matrix: Matrix
-    disjoint: Array | None
+    ordering: Ordering | None
     strictness: float
     is_doubtful: bool = False  # whether one nearly vanished, and could not be made to
 
@@ -55,7 +56,7 @@ class DependenceSearch:
         Those are then tried in batches, as all at once would cost their square.
         """
         left, step = np.flatnonzero(is_used), self.matrix.shape[0] + _BATCH
-        if self.disjoint is None and len(left) > 2 * step:
+        if self.ordering is None and len(left) > 2 * step:
             first = left[~is_last[left]]
             triangle, order = qr(to_dense(self.matrix[:, first]), mode="r", pivoting=True)
             sizes = np.abs(triangle.diagonal())
@@ -74,8 +75,8 @@ class DependenceSearch:
         self, columns: Array, last: Array, may_pivot: bool
     ) -> tuple[Array, Matrix]:
         """Search some sorted columns, and drop the `last` by preference."""
-        disjoint = None if self.disjoint is None else self.disjoint[columns]
-        part = replace(self, matrix=take_columns(self.matrix, columns), disjoint=disjoint)
+        ordering = None if self.ordering is None else self.ordering[columns]
+        part = replace(self, matrix=take_columns(self.matrix, columns), ordering=ordering)
         null = part._dropping(columns.searchsorted(last))
         null = part._pivoted(null) if may_pivot else null
         self.is_doubtful |= part.is_doubtful
@@ -84,10 +85,11 @@ class DependenceSearch:
 
     def _pivoted(self, null: Combinations) -> Combinations:
         """If a dropped column's term is small, choose them again by pivoted QR."""
-        width = self.matrix.shape[1]
-        eligible = (
-            np.arange(width) if self.disjoint is None else np.flatnonzero(~self.disjoint)
-        )
+        is_eligible = np.ones(self.matrix.shape[1], bool)
+        if self.ordering is not None:  # a long direction must end at a late column
+            is_eligible = ~self.ordering.is_eliminated
+            is_eligible[null.pivots] = True
+        eligible = np.flatnonzero(is_eligible)
         if np.abs(null.vectors[eligible]).max(initial=0) <= _DOMINANT:
             return null
         order = qr(null.vectors[eligible].T, mode="r", pivoting=True)[1]
@@ -96,7 +98,7 @@ class DependenceSearch:
 
     def _dropping(self, last: Array) -> Combinations:
         first = np.delete(np.arange(self.matrix.shape[1]), last)
-        return separate(self.matrix, first, self.disjoint, self._make_null, last)[2]
+        return separate(self.matrix, first, self.ordering, self._make_null, last)[2]
 
     def _make_null(
         self, candidates: Combinations, cancellation: Array, fit: Fitter
@@ -132,7 +134,7 @@ class DependenceSearch:
         """That is dear, and of no use to a vector that has lost a tail."""
         is_far = only_if_close & violates(self.matrix, cut.vectors, _CLOSE).any(axis=0)
         for k in np.flatnonzero(~is_far):
-            _refit(self.matrix, self.disjoint, cut.vectors[:, k], cut.pivots[k])
+            _refit(self.matrix, self.ordering, cut.vectors[:, k], cut.pivots[k])
         return cut.vectors
 
     def _extended(self, fit: Fitter, cut: Combinations) -> Array:
@@ -161,7 +163,7 @@ def _without_small(vectors: Array, share: float) -> Array:
     return vectors * (np.abs(vectors) > share * np.abs(vectors).max(axis=0))
 
 
-def _refit(matrix: Matrix, disjoint: Array | None, vector: Array, pivot: int) -> None:
+def _refit(matrix: Matrix, ordering: Ordering | None, vector: Array, pivot: int) -> None:
     """Adjust the nonzero entries, to minimise each row's sum relative to its terms."""
     is_free = vector != 0
     is_free[pivot] = False
@@ -172,9 +174,9 @@ def _refit(matrix: Matrix, disjoint: Array | None, vector: Array, pivot: int) ->
         relative = scale_rows(relative, 1 / terms[rows])
         rest = accurate_product(matrix, vector[:, None])
         rest = rest[rows, 0] / terms[rows]
-        if disjoint is None:
+        if ordering is None:
             step = np.linalg.lstsq(to_dense(relative), rest, rcond=None)[0]
         else:
-            factor = factorise(structured_gram(relative, disjoint[free]))
+            factor = factorise(structured_gram(relative, ordering[free]))
             step = factor.solve(column_sums(relative, rest))
         vector[free] -= step * np.abs(vector[free])

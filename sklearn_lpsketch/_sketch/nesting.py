@@ -7,9 +7,10 @@ rounding a rough solution finds them exactly, and they can be checked by sparse 
 import numpy as np
 import scipy.sparse as sp
 
-from .._rows.arrow import restricted, structured_gram
 from .._rows.matrix import NO_ROWS, Array, Matrix, chunks
-from .._solvers.cholesky import factorise
+from .._rows.ordering import Ordering
+from .._rows.sparse_gram import restricted, structured_gram
+from .._solvers.factor import factorise
 from .coordinates import split
 
 # A coefficient this close to a whole number is tried as that number.
@@ -17,7 +18,7 @@ _NEAR_WHOLE = 1e-4
 
 
 def whole_number_dependences(
-    matrix: Matrix, is_used: Array, disjoint: Array
+    matrix: Matrix, is_used: Array, ordering: Ordering
 ) -> tuple[Array, Matrix]:
     """Return used columns that others determine with whole coefficients, and how.
 
@@ -25,16 +26,16 @@ def whole_number_dependences(
     """
     width = matrix.shape[1]
     dropped, directions = [NO_ROWS], [sp.csc_array((width, 0))]
-    squares, columns = structured_gram(matrix, disjoint), np.flatnonzero(is_used)
+    squares, columns = structured_gram(matrix, ordering), np.flatnonzero(is_used)
     if np.isfinite(squares.diagonal()).all():
         kept, others = (columns[part] for part in split(restricted(squares, columns)))
-        others = others[~disjoint[others]]
+        others = others[~ordering.is_eliminated[others]]
         factor = factorise(restricted(squares, kept)) if len(others) else None
         for part in chunks(len(others), width, least=16) if factor else ():
             assert factor is not None
             pivots = others[part]
             rough = np.zeros((width, len(pivots)))
-            rough[kept] = -factor.solve(squares.other_columns(pivots)[kept])
+            rough[kept] = -factor.solve(squares.dense_columns(pivots)[kept])
             rough[pivots, np.arange(len(pivots))] = 1.0
             is_whole = (np.abs(rough - rough.round()) < _NEAR_WHOLE).all(axis=0)
             dropped.append(pivots[is_whole])

@@ -21,8 +21,12 @@ from .._rows.matrix import (
     stack_rows,
     take_rows,
 )
+from .._rows.ordering import Ordering
+from .coordinates import SEPARATED
 from .dependences import DependenceSearch
+from .local_dependences import local_dependences
 from .nesting import whole_number_dependences
+from .steady_ordering import steadied
 
 # A column is tiny below this share of the median column.
 _TINY = 1e-4
@@ -31,7 +35,7 @@ _TINY = 1e-4
 def propose_null_space(
     matrix: Matrix,
     attempt: int,
-    disjoint: Array | None = None,
+    ordering: Ordering | None = None,
     term: Term | None = None,
 ) -> tuple[Array, Matrix]:
     """Return the columns to drop, and the null direction of each.
@@ -47,8 +51,8 @@ def propose_null_space(
     # Tiny columns are dropped by preference, or they would get huge coefficients.
     is_tiny = sums < _TINY * np.median(sums[sums > 0] if not is_empty.all() else 0.0)
     is_tiny &= sums > 0
-    if disjoint is not None:
-        is_tiny &= ~disjoint
+    if ordering is not None:
+        is_tiny &= ~ordering.is_eliminated
     # Means are misled by a few huge entries, and geometric means by a few tiny ones.
     for find_scale in (_inverse_means, _inverse_geometric_means):
         scale, is_left, is_doubtful = find_scale(matrix), np.ones(width, bool), False
@@ -58,20 +62,20 @@ def propose_null_space(
             empty = np.flatnonzero(is_unseen & is_left & mask)
             found.append((empty, sp.eye_array(width, format="csc")[:, empty]))
             is_left[empty] = False
-            search = DependenceSearch(
-                _with_even_rows(rows, scale), disjoint, 1.1 * 1.25**attempt
-            )
+            even = _with_even_rows(rows, scale)
+            steady = ordering and steadied(ordering, even, SEPARATED)
+            search = DependenceSearch(even, steady, 1.1 * 1.25**attempt)
             for is_used, is_last in _searches(mask & ~is_unseen, is_tiny):
-                if disjoint is not None:
+                if ordering is not None:
+                    found.append(local_dependences(search, is_left & is_used))
+                    found[-1] = _unscaled(*found[-1], scale)
+                    is_left[found[-1][0]] = False
                     found.append(
-                        whole_number_dependences(rows, is_left & is_used, disjoint)
+                        whole_number_dependences(rows, is_left & is_used, ordering)
                     )
                     is_left[found[-1][0]] = False
                 for dropped, vectors in search.among(is_left & is_used, is_last):
-                    vectors = scale_columns(
-                        scale_rows(vectors, scale), 1 / scale[dropped]
-                    )
-                    found.append((dropped, vectors))
+                    found.append(_unscaled(dropped, vectors, scale))
                     is_left[dropped] = False
             is_doubtful |= search.is_doubtful
         columns, directions = zip(*found, strict=True)
@@ -79,6 +83,10 @@ def propose_null_space(
         if not is_doubtful:
             break
     return max(proposals, key=lambda proposal: len(proposal[0]))
+
+
+def _unscaled(dropped: Array, vectors: Matrix, scale: Array) -> tuple[Array, Matrix]:
+    return dropped, scale_columns(scale_rows(vectors, scale), 1 / scale[dropped])
 
 
 def _stages(matrix: Matrix, term: Term | None) -> Iterator[tuple[Matrix, Array]]:

@@ -24,10 +24,10 @@ from .._rows.views import as_sparse
 from . import sizes
 from .coordinates import find_coordinates, find_plain_coordinates, is_unclear
 from .elimination import eliminate
-from .fixed_effects import sparse_subspace, with_disjoint_columns
 from .null_space import propose_null_space
 from .sampling import gather_whole
 from .settings import UNPENALISED, Sampling
+from .sparse_columns import sparse_subspace, with_ordering
 from .subspace import sketch_subspace, subspace_of
 
 # Sparse data with up to so many entries is gathered, and most of its rank eliminated.
@@ -50,7 +50,7 @@ def find_rank(data: Overview, how: Sampling) -> int:
     if len(rows) < rows.width:
         return _rank_in_memory(gather_whole(data.rows).block.matrix(), rows.crew)
     if sizes.are_many_and_sparse(some_rows):
-        data, norms = with_disjoint_columns(data, how.p)
+        data, norms = with_ordering(data, how.p)
     else:  # a few evenly spaced rows usually show that the rank is full
         block = rows.gather(_spaced(len(rows), rows.width))
         if find_plain_coordinates(

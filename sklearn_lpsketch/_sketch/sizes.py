@@ -10,7 +10,7 @@ from .._rows.matrix import (
     nonzeros_per_row,
 )
 
-# From this width on, a few passes to find disjoint columns cost less than they save.
+# From this width on, a few passes to order the columns cost less than they save.
 _MANY_COLUMNS = 500
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
@@ -22,7 +22,7 @@ def sketch_size(width: int) -> int:
 
 
 def are_many_and_sparse(some_rows: Matrix) -> bool:
-    """Whether to look for disjoint columns in rows like these."""
+    """Whether the columns of rows like these are worth eliminating sparsely."""
     width = some_rows.shape[1]
     return width >= _MANY_COLUMNS and 3 * nonzeros_per_row(some_rows) < width
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._objective.terms import Term
 from .._proof.rank import NullSpace, as_empty_columns, find_null_space
 from .._proof.term_rows import TermRows
-from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.finite import require_finite
 from .._rows.frame import Coordinates
@@ -23,8 +22,10 @@ from .._rows.matrix import (
     stack_rows,
     to_dense,
 )
+from .._rows.ordering import Ordering
 from .._rows.overview import Overview
 from .._rows.rows import Rows
+from .._rows.sparse_gram import Gram
 from . import sizes
 from .centring import find_centred_coordinates
 from .coordinates import (
@@ -58,7 +59,7 @@ class Subspace:
     gram: Gram | None  # the sketch's, if it is at hand
     column_size: Array  # roughly the p-th root of each column's mean p-th power
     n_term_rows: int
-    disjoint: Array | None  # a mask of the columns of X that share no row
+    ordering: Ordering | None  # of the columns of X
     restored: Block | None = None  # rows of the data that follow the embedding's
 
     def without_sketch(self) -> "Subspace":
@@ -109,7 +110,7 @@ def find_subspace(
     the rank is decided on the data's own rows, starting from the `known` ones.
     """
     rows, sketch = data.rows, embedder(data.rows)
-    disjoint, term = rows.frame.disjoint_columns(), penalised.term
+    ordering, term = rows.frame.working_ordering(), penalised.term
     if (
         term
         and not penalised.needs_rank
@@ -120,7 +121,7 @@ def find_subspace(
     found = _independent_columns(rows, sketch, term)
     coordinates, squares, null = found or (None, None, null)
     if (
-        coordinates is None and disjoint is None
+        coordinates is None and ordering is None
     ):  # among very many columns, many may be null
         coordinates, squares = find_centred_coordinates(sketch, rows.crew) or (
             find_clear_coordinates(sketch),
@@ -129,7 +130,7 @@ def find_subspace(
     restored = None  # rows of the data that give the sketch any direction that it lost
     if coordinates is None:
         first = known if known is not None else _spaced_rows(data)
-        propose = partial(propose_null_space, disjoint=disjoint, term=term)
+        propose = partial(propose_null_space, ordering=ordering, term=term)
         null, restored = find_null_space(rows, first.seen_through(rows.frame), propose)
         if restored is known:
             restored = None
@@ -149,11 +150,11 @@ def find_subspace(
         loose[null.dropped[is_loose]] = True
         if not is_loose.any():
             with_free = own.below(sketch, free, loose)[0]
-            coordinates = find_clear_coordinates(with_free, excluded, disjoint)
+            coordinates = find_clear_coordinates(with_free, excluded, ordering)
         null = null if coordinates is None else free
         sketch, penalty_rows = own.below(sketch, null, loose)
     if coordinates is None:
-        coordinates = find_coordinates(sketch, excluded, disjoint)
+        coordinates = find_coordinates(sketch, excluded, ordering)
 
     working, latest = coordinates.apply(sketch), coordinates
     for _ in range(_MAX_REEMBEDDINGS):
@@ -165,7 +166,7 @@ def find_subspace(
         )
         if penalty_rows is not None:
             sketch = stack_rows([sketch, coordinates.apply(penalty_rows)])
-        latest = find_coordinates(sketch, disjoint=within.frame.disjoint_columns())
+        latest = find_coordinates(sketch, ordering=within.frame.working_ordering())
         coordinates, working = compose(coordinates, latest), latest.apply(sketch)
     squares, count = (None, len(term)) if term else (squares, 0)
     return Subspace(
@@ -176,7 +177,7 @@ def find_subspace(
         squares,
         size,
         count,
-        rows.frame.disjoint,
+        rows.frame.ordering,
         restored,
     )
 
@@ -189,9 +190,9 @@ def _independent_columns(
     That fails if anything else is null. Empty columns are common, as where a fold of the
     data lacks a rare category.
     """
-    disjoint = rows.frame.disjoint_columns()
+    ordering = rows.frame.working_ordering()
     if not (
-        found := find_plain_coordinates(sketch, disjoint, rows.crew, may_skip_empty=True)
+        found := find_plain_coordinates(sketch, ordering, rows.crew, may_skip_empty=True)
     ):
         return None
     if found[0].rank == rows.width:
@@ -212,13 +213,13 @@ def _plain(
     own = _term_sketch(data, size, replace(penalised, is_binding=False))
     sketch = stack_rows([sketch, own.matrix(null, np.zeros(rows.width, bool))])
     if not (
-        found := find_plain_coordinates(sketch, rows.frame.disjoint_columns(), rows.crew)
+        found := find_plain_coordinates(sketch, rows.frame.working_ordering(), rows.crew)
     ):
         return None
     coordinates, squares = found
-    working, disjoint = coordinates.apply(sketch), rows.frame.disjoint
+    working, ordering = coordinates.apply(sketch), rows.frame.ordering
     return Subspace(
-        coordinates, null, None, working, squares, size, len(own.rows), disjoint
+        coordinates, null, None, working, squares, size, len(own.rows), ordering
     )
 
 

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._kernels import interior as row
 from .._rows.matrix import Array, is_sparse
 from .design import Design
@@ -30,8 +28,8 @@ _COST_RATIOS = (1.4, 3.0)
 def affordable_correctors(design: Design) -> int:
     """Return how many correctors are worth trying in each iteration."""
     matrix, width = design.matrix, design.width
-    if design.disjoint is not None:
-        width -= int(np.count_nonzero(design.disjoint))
+    if design.ordering is not None:
+        width = design.ordering.n_dense
     entries = len(matrix.data) if is_sparse(matrix) else matrix.size
     factorisation = width**3 / 3 + entries**2 / design.n_rows / 2
     corrector = _ENTRY_COST * (entries + width**2) + _ROW_COST * design.n_rows

@@ -1,9 +1,10 @@
 """A matrix in memory, and the one interface to its normal equations."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._kernels import kernels
-from .._rows.arrow import Gram, structured_gram
 from .._rows.matrix import (
     Array,
     Matrix,
@@ -13,17 +14,19 @@ from .._rows.matrix import (
     take_rows,
     transpose,
 )
+from .._rows.ordering import Ordering
+from .._rows.sparse_gram import Gram, SparseGrams, structured_gram
 from .._rows.threads import Crew
-from .cholesky import Factor, factorise
+from .factor import Factor, factorise
 
 
 class Design:
-    """A dense or CSR matrix A, the threads to use, and any columns that share no row."""
+    """A dense or CSR matrix A, the threads to use, and any ordering of its columns."""
 
     def __init__(
-        self, matrix: Matrix, crew: Crew | None = None, disjoint: Array | None = None
+        self, matrix: Matrix, crew: Crew | None = None, ordering: Ordering | None = None
     ) -> None:
-        self.matrix, self.crew, self.disjoint = matrix, crew, disjoint
+        self.matrix, self.crew, self.ordering = matrix, crew, ordering
         self.n_rows, self.width = matrix.shape
 
     def formed(self) -> "Design":
@@ -31,7 +34,7 @@ class Design:
         return self
 
     def take(self, rows: Array) -> "Design":
-        return Design(take_rows(self.matrix, rows), self.crew, self.disjoint)
+        return Design(take_rows(self.matrix, rows), self.crew, self.ordering)
 
     def dot(self, coef: Array) -> Array:
         """Return ``A @ coef``."""
@@ -59,8 +62,15 @@ class Design:
     def gram(self, weight: Array) -> Gram:
         """Return ``A.T @ diag(weight) @ A``."""
         rows = None if 2 * np.count_nonzero(weight) > self.n_rows else weight.nonzero()[0]
+        if rows is None and self.ordering is not None:
+            return self._sparse_grams(weight)
         used = weight if rows is None else weight[rows]
-        return structured_gram(self.matrix, self.disjoint, used, rows, crew=self.crew)
+        return structured_gram(self.matrix, self.ordering, used, rows, crew=self.crew)
+
+    @cached_property
+    def _sparse_grams(self) -> SparseGrams:
+        assert self.ordering is not None
+        return SparseGrams(self.matrix, self.ordering, crew=self.crew)
 
     def factor(self, weight: Array) -> Factor:
         """Return the factored `gram`."""

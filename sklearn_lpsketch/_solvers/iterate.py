@@ -10,7 +10,8 @@ from .._kernels import kernels
 from .._objective.loss import Loss
 from .._rows.matrix import Array, Matrix, is_sparse, row_range
 from .centrality import Correctors, affordable_correctors
-from .cholesky import Cholesky, Factor
+from .cholesky import Cholesky
+from .factor import Factor
 from .problem import Problem, Solution
 
 # Up to this many columns, one kernel makes a whole iteration. Beyond, LAPACK is faster.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._kernels import interior as row
-from .._rows.arrow import plus_diagonal
 from .._rows.matrix import MACHINE_EPS, Array, absolute_sums
-from .cholesky import Factor
+from .._rows.sparse_gram import plus_diagonal
+from .factor import Factor
 from .iterate import SHRUNK, InteriorPoint
 from .plq_barrier import PlqBarrier
 from .plq_rows import PlqRows

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from .._objective.plq import PlqLoss
-from .._rows.arrow import Gram
 from .._rows.matrix import Array, absolute
-from .cholesky import Factor, factorise
+from .._rows.sparse_gram import Gram
 from .design import Design
+from .factor import Factor, factorise
 
 STIFFEST = 1e8
 # Rows whose errors do not fall get this many times more.

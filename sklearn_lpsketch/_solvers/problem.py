@@ -9,8 +9,8 @@ import numpy as np
 from .._objective.loss import Loss
 from .._objective.plq import PlqLoss
 from .._rows.matrix import Array, compact, row_range
-from .cholesky import Factor
 from .design import Design
+from .factor import Factor
 from .plq_rows import PlqRows
 
 
@@ -59,14 +59,14 @@ class Problem:
     def _last_rows(self, loss: PlqLoss) -> PlqRows:
         first = len(self.y) - len(loss)
         design = self.design.take(np.arange(first, len(self.y)))
-        design = Design(compact(design.matrix), design.crew, design.disjoint)
+        design = Design(compact(design.matrix), design.crew, design.ordering)
         return PlqRows(design, self.y[first:], loss)
 
     def without_plq(self) -> "Problem":
         """Return the other rows of a formed problem."""
         count, design = self.n_own, self.design
         return Problem(
-            Design(row_range(design.matrix, 0, count), design.crew, design.disjoint),
+            Design(row_range(design.matrix, 0, count), design.crew, design.ordering),
             self.y[:count],
             self.weight[:count],
             self.loss.take(np.arange(count)),

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from .._kernels.interior import predictor_corrector
-from .._rows.arrow import Gram
 from .._rows.matrix import MACHINE_EPS, Array
-from .cholesky import Factor
+from .._rows.sparse_gram import Gram
+from .factor import Factor
 from .plq_barrier import PlqBarrier
 from .plq_rows import BOOST, STIFFEST, PlqRows
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._rows.matrix import Array
-from .cholesky import factorise
+from .factor import factorise
 from .interior_point import Accuracy, solve_interior_point
 from .plq_rows import PlqRows
 from .problem import Problem, Solution, weighted_quantile

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._rows.arrow import Gram
 from .._rows.block import Block
 from .._rows.matrix import Array, Matrix, stack_rows
+from .._rows.sparse_gram import Gram
 from .design import Design
 
 
@@ -14,7 +14,7 @@ class StoredDesign(Design):
     def __init__(self, block: Block, more: Design) -> None:
         self._block, self._more, self._split = block, more, len(block)
         self.n_rows, self.width = len(block) + more.n_rows, more.width
-        self.crew, self.disjoint = more.crew, more.disjoint
+        self.crew, self.ordering = more.crew, more.ordering
 
     @property
     def matrix(self) -> Matrix:  # type: ignore[override]
@@ -22,7 +22,7 @@ class StoredDesign(Design):
         return stack_rows([own, self._more.matrix]) if self._more.n_rows else own
 
     def formed(self) -> Design:
-        return Design(self.matrix, self.crew, self.disjoint)
+        return Design(self.matrix, self.crew, self.ordering)
 
     def take(self, rows: Array) -> Design:
         """Return some rows, which must be in increasing order."""

@@ -113,35 +113,67 @@ def test_rows_and_their_gram_matrices(kernels, drawn):
 @every_version
 @seeded
 @given(matrices(), st.sampled_from(STORAGES[-4:]), st.booleans())
-def test_gram_matrices_with_groups(kernels, drawn, storage, intercept):
-    _, R, rng = drawn
-    R, n_rows = R.astype(np.float32).astype(float), len(R)
-    G = np.eye(5)[rng.integers(0, 5, n_rows), :4] * rng.integers(-3, 4, (n_rows, 1))
-    order = rng.permutation(4 + R.shape[1])
-    matrix = storage(np.c_[G, R][:, order])
-    place = np.where(order < 4, -1 - order, order - 4 + intercept)
+def test_sparse_gram_matrices(kernels, drawn, storage, intercept):
+    _, X, rng = drawn
+    X = (X * (rng.random(X.shape) < 0.4)).astype(np.float32).astype(float)
+    matrix, (n_rows, width) = storage(X / 2), X.shape
+    A = np.c_[np.ones(n_rows), X]
+    with_ones = sp.csr_array(kernels.prepend_ones(matrix), A.shape)
+    assert_array_equal(with_ones.toarray(), np.c_[np.ones(n_rows), X / 2])
+    # Every entry is stored as two halves.
+    arrays = np.repeat(matrix.data, 2), np.repeat(matrix.indices, 2), 2 * matrix.indptr
+    matrix = sp.csr_array(arrays, X.shape)
+    first, border = np.sort(rng.integers(0, width + 1, 2))
+    place = np.r_[[width] * intercept, rng.permutation(width)].astype(int)
     rows = np.flatnonzero(rng.random(n_rows) < 0.6)
-    assert_array_equal(
-        sp.csr_array(kernels.prepend_ones(matrix), (n_rows, len(order) + 1)).toarray(),
-        np.c_[np.ones(n_rows), matrix.toarray()],
-    )
-    if intercept:
-        place, R = np.r_[0, place], np.c_[np.ones(n_rows), R]
-    G, R, weight = G[rows], R[rows], rng.random(len(rows))
-    wanted = [weight @ G**2, G.T * weight @ R, R.T * weight @ R]
-    arguments = matrix, place, weight, rows, intercept
-    diagonal, *arrays = kernels.group_sums(*arguments)
-    cross = sp.csr_array(tuple(arrays), wanted[1].shape).toarray()
-    assert_same([diagonal, cross, kernels.other_gram(*arguments)], wanted)
-    assert_same(kernels.narrow_arrow(*arguments), wanted)
+    A = A[rows, 1 - intercept :][:, np.argsort(place)]
+    pair_sums = kernels.PairSums(matrix, rows, intercept, place, first, border)
+    for weight in rng.random((2, len(rows))):
+        diagonal, pairs, cross, dense = pair_sums.sums(weight)
+        upper, H = sp.coo_array(pairs, (first, border)).toarray(), A.T * weight @ A
+        assert_same(
+            [diagonal, upper], [H.diagonal()[:first], np.triu(H, 1)[:first, :border]]
+        )
+        assert_same([cross, dense], [H[:first, border:], H[first:, first:]])
 
 
 @every_version
-def test_groups_that_share_a_row_are_refused(kernels):
-    matrix, place = sp.csr_array(np.ones((2, 3))), np.array([-1, 0, -2])
-    for kernel in (kernels.group_sums, kernels.narrow_arrow):
-        with pytest.raises(ValueError, match="share"):
-            kernel(matrix, place, np.ones(2), None, False)
+@pytest.mark.parametrize(
+    "sizes", [(0, 2, 1), (1, 0, 0), (30, 0, 0), (25, 9, 0), (25, 9, 5)]
+)
+@pytest.mark.parametrize("density", [0, 0.03, 0.3])
+def test_sparse_elimination(kernels, sizes, density, rng):
+    first, border, width = np.cumsum(sizes)
+    A = np.r_[
+        np.eye(width), rng.random((40, width)) * (rng.random((40, width)) < density)
+    ]
+    H = A.T @ A
+    upper = sp.csc_array(np.triu(H, 1)[:first, :border])
+    found = kernels.Elimination(upper, H.diagonal()[:first], 1e-9)
+    R, inverse = np.linalg.cholesky(H).T, np.linalg.inv(H)
+    U, pattern = (
+        R / R.diagonal()[:, None],
+        sp.csr_array(found.arrays, upper.shape).tocoo(),
+    )
+    assert_same([found.pivots], [R.diagonal()[:first] ** 2])
+    assert_same([pattern.toarray()], [np.triu(U, 1)[:first, :border]])
+    selected = found.inverse(U[:first, border:], inverse[first:, first:])
+    on_pattern = inverse[pattern.row, pattern.col]
+    assert_same(
+        selected, [inverse.diagonal()[:first], on_pattern, inverse[:first, border:]]
+    )
+    square = np.r_[U[:first, :border], np.eye(border)[first:]]
+    for right in (rng.random(border), rng.random((border, 5))):
+        for solve, matrix in [(found.forward, square.T), (found.backward, square)]:
+            solve(values := matrix @ right)
+            assert_same([values], [right])
+
+
+@every_version
+def test_a_small_pivot_is_skipped(kernels):
+    upper = sp.csc_array([[0.0, 2, 1], [0, 0, 3], [0, 0, 0]])
+    found = kernels.Elimination(upper, np.array([1.0, 5, 3]), 0.25)
+    assert (found.pivots.tolist(), found.arrays[0].tolist()) == ([1, 0, 2], [2, 1, 0])
 
 
 @every_version
@@ -388,6 +420,9 @@ def test_wrong_lengths_are_refused(kernels):
         lambda: kernels.vertex_of(program, np.ones((5, 4))),
         lambda: kernels.vertex_of(program, np.full((5, 5), 99.0)),
         lambda: kernels.compare_in_rows(sp.csr_array(X), np.ones(3)),
+        lambda: kernels.PairSums(sp.csr_array(X), None, False, np.arange(1, 5), 1, 2),
+        lambda: kernels.PairSums(sp.csr_array(X), None, False, np.arange(4), 3, 2),
+        lambda: kernels.Elimination(sp.csc_array(X), np.ones(5), 0.0),
         lambda: kernels.Rowwise([X], interior.new_state(8, 1), 1.5),
         lambda: kernels.Rowwise([X], interior.new_state(4, 1), 1),
         lambda: kernels.Rowwise([X, X], interior.new_state(12, 1), 1),

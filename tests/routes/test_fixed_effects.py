@@ -1,4 +1,4 @@
-"""Columns that share no row are eliminated, and the optimum stays that of the oracles."""
+"""Sparse columns are eliminated, and the optimum stays that of the oracles."""
 
 import tracemalloc
 
@@ -11,13 +11,15 @@ import workloads
 from numpy.testing import assert_allclose
 from oracles import assert_certified, make_model, objective, optimum
 
+from sklearn_lpsketch._inference.disjoint import find_disjoint_columns
 from sklearn_lpsketch._rows import limits
-from sklearn_lpsketch._rows.arrow import structured_gram
 from sklearn_lpsketch._rows.memory import MemoryStorage
+from sklearn_lpsketch._rows.ordering import BORDER, CORNER, Ordering
 from sklearn_lpsketch._rows.rows import open_rows
+from sklearn_lpsketch._rows.sparse_gram import structured_gram
 from sklearn_lpsketch._sketch import sizes
-from sklearn_lpsketch._sketch.disjoint import count_and_measure, find_disjoint_columns
-from sklearn_lpsketch._solvers.cholesky import factorise
+from sklearn_lpsketch._sketch.sparse_columns import count_and_measure
+from sklearn_lpsketch._solvers.factor import factorise
 
 pytestmark = pytest.mark.usefixtures("without_simplex")
 
@@ -142,8 +144,8 @@ def test_memory_is_linear_in_the_levels():
 
 
 def test_the_limit_is_on_the_other_columns(rng):
-    X = sp.hstack([dummies(rng.integers(0, k, 9_000), k) for k in (100, 50)], "csr")
-    with pytest.raises(ValueError, match="50 columns beside 100 that share no row"):
+    X = sp.hstack([dummies(rng.integers(0, k, 9_000), k) for k in (200, 150)], "csr")
+    with pytest.raises(ValueError, match=r"\d+ columns beside .* limit is 40"):
         make_model(1).fit(X, rng.random(9_000))
 
 
@@ -165,7 +167,8 @@ def test_the_factor_against_a_dense_inverse(n_others, rng):
     others *= rng.random(others.shape) < 4 / (n_others + 2)
     order, weight = rng.permutation(30 + n_others), rng.random(600)
     A = np.c_[levels.toarray(), others][:, order]
-    factor = factorise(structured_gram(sp.csr_array(A), order < 30, weight))
+    turn = np.select([order < 40, order < 100], [order, CORNER], BORDER)
+    factor = factorise(structured_gram(sp.csr_array(A), Ordering(turn), weight))
     inverse = np.linalg.inv(A.T * weight @ A)
     assert factor.is_exact
     assert_allclose(factor.solve(np.eye(len(order))), inverse, atol=1e-10)

@@ -7,9 +7,10 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_lpsketch._rows.ordering import CORNER, Ordering
 from sklearn_lpsketch._rows.threads import Crew
-from sklearn_lpsketch._solvers.cholesky import factorise
 from sklearn_lpsketch._solvers.design import Design
+from sklearn_lpsketch._solvers.factor import factorise
 
 
 def test_threads_change_no_solution(rng):
@@ -21,7 +22,7 @@ def test_threads_change_no_solution(rng):
     solutions = []
     for n_jobs in (1, 3):
         with closing(Crew(n_jobs)) as crew:
-            design = Design(A, crew, np.arange(A.shape[1]) < n_levels)
+            design = Design(A, crew, Ordering(np.r_[:n_levels, [CORNER] * 800]))
             solutions.append(design.factor(weight).solve(right))
     assert_array_equal(*solutions)
     gram = (A.T @ sp.diags_array(weight) @ A).toarray()

@@ -19,6 +19,7 @@ from ..._refine.finisher import finish
 from ..._refine.task import Task
 from ..._rows.block import Block, join
 from ..._rows.matrix import Array
+from ..._rows.ordering import CORNER, Ordering
 from ..._rows.passes import Pass, Search
 
 
@@ -42,11 +43,13 @@ def widened(inner: Regression, proof: Proof, columns: Array) -> Regression:
     spread = sp.csc_array(arrays, (rows.width, len(place)))
     coordinates = replace(old, kept=place[old.kept], mixed=spread @ old.mixed)
     null = NullSpace(place[inner.null.dropped], sp.csc_array(spread @ inner.null.vectors))
-    disjoint = inner.rows.frame.disjoint
-    if disjoint is not None:
-        disjoint = np.isin(np.arange(rows.storage.shape[1]), columns[disjoint])
+    ordering = inner.rows.frame.ordering
+    if ordering is not None:
+        turn = np.full(rows.storage.shape[1], CORNER)
+        turn[columns] = ordering.turn
+        ordering = Ordering(turn)
     return Regression(
-        proof.statement, coordinates, null, spread @ inner.column_size, disjoint
+        proof.statement, coordinates, null, spread @ inner.column_size, ordering
     )
 
 

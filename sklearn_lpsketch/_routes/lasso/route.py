@@ -104,7 +104,7 @@ class Lasso:
         """Whether to give up the working set, and fit all the columns."""
         if is_chosen.sum() <= LEAST_ADDED:
             return False
-        if self._width > limits.MAX_COLUMNS:  # then most of those chosen are disjoint
+        if self._width > limits.MAX_COLUMNS:  # then most of those chosen were eliminated
             return bool(
                 is_chosen.mean() > 0.9 and (~is_chosen).sum() < limits.MAX_COLUMNS / 5
             )

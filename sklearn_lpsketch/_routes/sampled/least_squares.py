@@ -10,12 +10,12 @@ from ..._refine.finisher import evaluate_iterate, offer_relaxation
 from ..._refine.plan import Plan
 from ..._refine.task import Task
 from ..._refine.working_set import WorkingSet
-from ..._rows.arrow import Gram
 from ..._rows.block import Block
 from ..._rows.matrix import MACHINE_EPS, Array
 from ..._rows.passes import Pass, Search, add_fields
+from ..._rows.sparse_gram import Gram
 from ..._sketch.sampling import Sample
-from ..._solvers.cholesky import Factor, factorise
+from ..._solvers.factor import Factor, factorise
 from ..._solvers.quadratic import newton_step
 
 # Each step removes at least half of the digits of the last one's rounding.

@@ -18,8 +18,8 @@ from ..._rows.overview import Overview
 from ..._rows.rows import own_threads_only
 from ..._sketch import sizes
 from ..._sketch.algorithms import condition_and_sample
-from ..._sketch.fixed_effects import sparse_subspace, with_disjoint_columns
 from ..._sketch.sampling import Sample, gather_whole
+from ..._sketch.sparse_columns import sparse_subspace, with_ordering
 from ..._sketch.subspace import Subspace, sketch_subspace, subspace_of
 from .least_squares import solve_normal_equations
 from .power import refine_power
@@ -47,7 +47,7 @@ def fit_least_squares(proof: Proof, plan: Plan) -> Fit:
 
 def fit_directly(proof: Proof, plan: Plan) -> Fit:
     """Solve all the rows at once, in memory."""
-    with _fixed_effects(proof, plan, len(proof.data.rows)) as (data, _):
+    with _ordered(proof, plan, len(proof.data.rows)) as (data, _):
         sample = gather_whole(data.rows)
         subspace = subspace_of(
             data, sample, plan.p, plan.penalised(proof)
@@ -69,7 +69,7 @@ def _from_sample(
     size: int,
     refine: Callable[[list[Task], Sample, WorkingSet, Plan], None],
 ) -> Fit:
-    with _fixed_effects(proof, plan, size) as (data, norms):
+    with _ordered(proof, plan, size) as (data, norms):
         how, penalised, drawn = (
             replace(plan.sampling, is_truncated=True),
             plan.penalised(proof),
@@ -94,14 +94,14 @@ def _from_sample(
 
 
 @contextmanager
-def _fixed_effects(
+def _ordered(
     proof: Proof, plan: Plan, size: int
 ) -> Iterator[tuple[Overview, Array | None]]:
-    """Give the data knowing any disjoint columns, and in that case the columns' norms."""
+    """Give the data knowing any ordering of its columns, and in that case their norms."""
     data, norms = proof.data, None
     if sizes.are_many_and_sparse(data.probe.stored_X):
         proof.statement.store_sparsely()
-        data, norms = with_disjoint_columns(proof.data, plan.p, proof.statement.term)
+        data, norms = with_ordering(proof.data, plan.p, proof.statement.term)
     width = data.rows.dense_width
     limits.require_dense_width(width, data.rows.storage.shape[1], not plan.needs_rank)
     limits.require_sample(data, size, _ADVICE)

@@ -63,7 +63,7 @@ def finished_warmly(
 ) -> bool:
     """Try to finish on the rows near a warm start, where those are a minority."""
     data, starts = rows.regression.rows, warm_starts(tasks, plan)
-    if not (starts and plan.p == 1 and data.frame.disjoint is None):
+    if not (starts and plan.p == 1 and data.frame.ordering is None):
         return False
     if len(data) < max(
         _WORTH_NARROWING * n_solved_rows(len(data), data.width), _FEW_ROWS

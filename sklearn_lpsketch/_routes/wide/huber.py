@@ -19,7 +19,7 @@ from ..._refine.working_set import WorkingSet
 from ..._rows.block import Block
 from ..._rows.matrix import NO_ROWS, Array
 from ..._rows.passes import Pass, Search, add_fields
-from ..._solvers.cholesky import Factor
+from ..._solvers.factor import Factor
 
 # The last bandwidth holds this many rows for each column, or this share of all the rows.
 # Fewer rows give a rougher function; more move its minimum further from the optimum.

@@ -9,13 +9,15 @@ from functools import partial
 from operator import add
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._kernels import kernels
-from .._kernels.groups import BEATEN, UNBEATEN
+from .._kernels.levels import BEATEN, UNBEATEN
 from .._rows.block import Block
-from .._rows.finite import require_finite
-from .._rows.matrix import Array, Matrix, absolute_sums, column_sums, compressed
+from .._rows.matrix import (
+    Array,
+    column_sums,
+    pattern_of,
+)
 from .._rows.passes import Pass
 from .._rows.rows import Rows
 
@@ -24,21 +26,6 @@ _RELAXATION_STEPS, _MAX_ROUNDS = 6, 10
 # The search ends when the undecided columns are at most so many, or this share of those
 # that are ruled out.
 _FEW, _FEW_SHARE = 50, 0.05
-
-
-def count_and_measure(rows: Rows, p: float) -> tuple[Array, Array]:
-    """Return each sparse column's number of nonzeros, and roughly its p-norm."""
-    count, mass, total = rows.run(Pass("count entries", _column_totals, add))
-    require_finite(rows, total)
-    return count, total / np.maximum(mass, 1e-300) * mass ** (1 / p)
-
-
-def _column_totals(block: Block) -> Array:
-    X, weight = block.X, block.weight
-    pattern = _pattern(X)
-    count = column_sums(pattern)
-    mass = count if block.stored_weight is None else column_sums(pattern, weight)
-    return np.array([count, mass, absolute_sums(X, weight)])
 
 
 def find_disjoint_columns(rows: Rows, count: Array) -> Array:
@@ -62,13 +49,8 @@ def find_disjoint_columns(rows: Rows, count: Array) -> Array:
     return is_chosen
 
 
-def _pattern(X: Matrix) -> Matrix:
-    ones = (X.data != 0).astype(np.float32)
-    return compressed(sp.csr_array, ones, X.indices, X.indptr, X.shape)
-
-
 def _neighbour_sums(score: Array, block: Block) -> Array:
-    pattern = _pattern(block.stored_X)
+    pattern = pattern_of(block.stored_X)
     return column_sums(pattern, kernels.multiply([pattern], score))
 
 
