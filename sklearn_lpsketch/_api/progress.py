@@ -174,26 +174,21 @@ def counted_fits(
         yield FitCounter(estimator, context, n_folds, n_alphas)
 
 
-class DrawCounter:
-    """Prints a line for each tenth of the bootstrap's draws."""
+class Tally:
+    """Prints a line for each tenth of some work. `what` says it in the plural."""
 
-    def __init__(self, total: int, verbose: int) -> None:
-        self._total, self._verbose = total, verbose
+    def __init__(self, what: str, total: int, verbose: int) -> None:
+        self._what, self._total, self._verbose = what, total, verbose
         self._count, self._began = 0, time.perf_counter()
         self._lock = threading.Lock()
 
-    def count(self) -> None:
-        """Note that one more draw is solved. Any thread may call this."""
+    def count(self, n_more: int = 1) -> None:
+        """Note that some more are done. Any thread may call this."""
         with self._lock:
-            self._count += 1
-            count, total = self._count, self._total
-            if (
-                self._verbose
-                and count <= total
-                and 10 * count // total > 10 * (count - 1) // total
-            ):
+            before, total = self._count, self._total
+            self._count = count = min(before + n_more, total)
+            if self._verbose and 10 * count // total > 10 * before // total:
                 seconds = time.perf_counter() - self._began
                 print(
-                    f"{seconds:8.2f} s  bootstrap: {count:,} of {total:,} draws",
-                    flush=True,
+                    f"{seconds:8.2f} s  {count:,} of {total:,} {self._what}", flush=True
                 )

@@ -99,4 +99,4 @@ def test_the_same_for_any_threads_and_near_the_kernel(rng, small_blocks, capsys)
     assert np.diagonal(one.covariance, 4).min() > 0  # the quantiles share their weights
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == 10
-    assert lines[-1].endswith("bootstrap: 160 of 160 draws")
+    assert lines[-1].endswith("160 of 160 bootstrap draws")

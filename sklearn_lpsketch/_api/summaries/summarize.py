@@ -25,7 +25,7 @@ from ..estimators.unproved import explain_unproved
 from ..inputs.clusters import cluster_numbers, require_same_order
 from ..inputs.kinds import has_index
 from ..inputs.pairing import warn_if_reordered
-from ..progress import DrawCounter
+from ..progress import Tally
 from ..terms import is_constrained
 from .assembly import make_summary, reported_names
 from .cautions import cautions
@@ -154,7 +154,7 @@ def summarize(
     ways = () if clusters is None else cluster_numbers(clusters, X, inputs.storage)
     if len(ways) == 2 and method == "bootstrap":
         raise ValueError('The bootstrap clusters in one way only. Use method="adaptive".')
-    counter = DrawCounter(n_resamples * len(plan.losses), verbose)
+    counter = Tally("bootstrap draws", n_resamples * len(plan.losses), verbose)
     request = Request(
         method,
         interval,
