@@ -8,6 +8,7 @@ from ..._rows.matrix import Array
 from ..._rows.rows import Storage
 from .arrays import require_same_length
 from .kinds import has_index, is_dask
+from .labels import has_missing, numbered
 from .pairing import computed_beside, is_reordered
 
 
@@ -43,36 +44,24 @@ def cluster_numbers(labels: Any, X: Any, storage: Storage) -> tuple[Array, ...]:
 
 def _numbered(values: Array) -> Array:
     """Count the clusters as they first appear."""
-    if values.dtype.kind == "O":
-        numbers: dict[Any, int] = {}
-        found = np.array([numbers.setdefault(label, len(numbers)) for label in values])
-        has_missing = any(map(_is_missing, numbers))
-    else:
-        has_missing = bool((values != values).any())
-        _, first, found = np.unique(values, return_index=True, return_inverse=True)
-        found = np.argsort(np.argsort(first))[found]
-    if has_missing:
+    distinct, found = numbered(values)
+    if has_missing(distinct):
         raise ValueError(
             "clusters has missing labels (None, NaN or NA). Drop those rows from the fit "
             "too, or give each a cluster of its own."
         )
-    return found.astype(np.int64)
+    first = np.empty(len(distinct), np.int64)
+    first[found[::-1]] = np.arange(len(found))[::-1]
+    return np.argsort(np.argsort(first))[found]
 
 
-def _is_missing(label: Any) -> bool:
-    try:
-        return label is None or bool(label != label)
-    except TypeError:  # pandas.NA is neither equal nor unequal to itself
-        return True
-
-
-def require_same_order(labels: Any, X: Any, y: Any) -> None:
+def require_same_order(labels: Any, X: Any, y: Any, argument: str = "clusters") -> None:
     """Pairing by label and by position would differ, and either may have been meant."""
     name, rows = ("X", X) if has_index(X) else ("y", y)
-    is_pair = isinstance(labels, list | tuple) and len(labels) == 2
-    if any(is_reordered(rows, each) for each in (labels if is_pair else [labels])):
+    is_several = isinstance(labels, list | tuple) and len(labels) and np.ndim(labels[0])
+    if any(is_reordered(rows, each) for each in (labels if is_several else [labels])):
         raise ValueError(
-            f"The index of clusters is that of {name} in another order. To pair them by "
-            f"label, pass clusters.loc[{name}.index]. To pair them by position, pass "
-            "clusters.to_numpy()."
+            f"The index of {argument} is that of {name} in another order. To pair them "
+            f"by label, pass {argument}.loc[{name}.index]. To pair them by position, "
+            f"pass {argument}.to_numpy()."
         )
