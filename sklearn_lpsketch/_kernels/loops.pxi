@@ -2,7 +2,7 @@
 # Each function is documented at its NumPy version, which `reference.py` lists.
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, fma, pow, sqrt
+from libc.math cimport INFINITY, copysign, fabs, fma, frexp, ldexp, pow, sqrt
 from libc.stdint cimport (
     int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
@@ -59,3 +59,5 @@ include "rowwise.pxi"
 include "factors.pxi"
 include "simplex.pxi"
 include "vertices.pxi"
+include "segments.pxi"
+include "segment_search.pxi"

@@ -18,6 +18,7 @@ from .products import (
     take_dense,
     take_sparse,
 )
+from .segments import solve_segments, sum_segments
 from .simplex import pivot
 from .vertices import cold_state, vertex_of
 
@@ -45,7 +46,9 @@ __all__ = [
     "row_uniform",
     "sample",
     "screen",
+    "solve_segments",
     "squared_norms",
+    "sum_segments",
     "take_dense",
     "take_sparse",
     "vertex_of",

@@ -17,6 +17,7 @@ cdef enum:
     # One update is kept aside for every so many basic terms, up to a limit.
     TERMS_PER_DELAY = 3
     MAX_DELAY = 32
+    FEW_DELAYED = 3  # so few are not worth a call to BLAS
 
 cdef double IDLE_LENGTH = 1e-15
 
@@ -82,16 +83,30 @@ cdef class Pivots:
         self.column = self.squares + self.width
         self.found = <Crossing*>(self.column + self.width)
 
+    cdef void update_edges(self, intp start, intp count) noexcept nogil:
+        cdef intp j, k, n = self.n
+        if self.n_delayed > FEW_DELAYED:
+            subtract_product(
+                <int>n, <int>count, <int>self.n_delayed, self.acrosses, <int>n,
+                self.downs + start, <int>self.width, self.tableau + start * n, <int>n,
+            )
+            return
+        for j in range(start, start + count):
+            for k in range(self.n_delayed):
+                add_multiple(
+                    -self.downs[k * self.width + j], self.acrosses + k * n, self.tableau + j * n, n
+                )
+
+    cdef void apply_updates(self) noexcept nogil:
+        self.update_edges(0, self.width)
+        self.n_delayed = 0
+
     cdef void catch_up(self) noexcept nogil:
         """Apply the updates that were kept aside, and measure the edges."""
         cdef intp j, start = 0, n = self.n, count = max(65536 // n, 48)
         while start < self.width:
             count = min(count, self.width - start)
-            if self.n_delayed:
-                subtract_product(
-                    <int>n, <int>count, <int>self.n_delayed, self.acrosses, <int>n,
-                    self.downs + start, <int>self.width, self.tableau + start * n, <int>n,
-                )
+            self.update_edges(start, count)
             for j in range(start, start + count):
                 self.squares[j] = 1 + dot(self.tableau + j * n, self.tableau + j * n, n)
             start += count
@@ -107,11 +122,14 @@ cdef class Pivots:
                 best, most = j, descent * descent / self.squares[j]
         return best
 
-    cdef void read_edge(self, intp j, double* out) noexcept nogil:
+    cdef double* next_edge(self, intp j) noexcept nogil:
+        """Work out edge j, in the place where `exchange` will keep it."""
         cdef intp k, n = self.n
+        cdef double* out = self.acrosses + self.n_delayed * n
         memcpy(out, self.tableau + j * n, n * sizeof(double))
         for k in range(self.n_delayed):
             add_multiple(-self.downs[k * self.width + j], self.acrosses + k * n, out, n)
+        return out
 
     cdef void add_terms(self, Crossing* terms, intp count, double* out) noexcept nogil:
         """Add these free terms' parts of the tableau to `out`, each times its `rise`."""
@@ -195,8 +213,7 @@ cdef class Pivots:
                 return OPTIMAL
             rising = -self.basic[COST * d + j] - self.basic[UPPER * d + j]
             falling = self.basic[COST * d + j] + self.basic[LOWER * d + j]
-            sign, edge = 1 if rising > falling else -1, self.acrosses + self.n_delayed * self.n
-            self.read_edge(j, edge)
+            sign, edge = 1 if rising > falling else -1, self.next_edge(j)
             count = self.line_search(edge, sign, max(rising, falling))
             if not count:
                 return UNBOUNDED

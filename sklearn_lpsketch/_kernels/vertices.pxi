@@ -63,6 +63,20 @@ cdef void remove_least_squares(
         add_multiple(-coef[j], tableau + j * n, residual, n)
 
 
+cdef void set_sides(
+    const double* tableau, double* free, double* basic, intp n, intp d, double* slope
+) noexcept nogil:
+    """Put each free term on its residual's side, and set the costs from their slopes."""
+    cdef intp i, j
+    cdef bint is_above
+    for i in range(n):
+        is_above = free[RESIDUAL * n + i] >= 0
+        free[SIDE * n + i] = 2 * is_above - 1
+        slope[i] = free[(LOWER + is_above) * n + i]
+    for j in range(d):
+        basic[COST * d + j] = dot(tableau + j * n, slope, n)
+
+
 def cold_state(program, y, bint from_least_squares):
     cdef Program P = Program(program, y)
     cdef intp i, j, tile, n = P.n, d = P.width
@@ -72,7 +86,6 @@ def cold_state(program, y, bint from_least_squares):
     cdef double* free = doubles(state[1])
     cdef double* basic = doubles(state[2])
     cdef double* slope = doubles(scratch)
-    cdef bint is_above
     with nogil:
         for tile in range((n + 31) // 32):
             for j in range(d):
@@ -83,12 +96,10 @@ def cold_state(program, y, bint from_least_squares):
             remove_least_squares(tableau, <int>n, <int>d, free + RESIDUAL * n, slope, slope + n)
         for i in range(n):
             free[i], free[LOWER * n + i], free[UPPER * n + i] = i, P.lower[i], P.upper[i]
-            is_above = free[RESIDUAL * n + i] >= 0
-            free[SIDE * n + i] = 2 * is_above - 1
-            slope[i] = free[(LOWER + is_above) * n + i]
+        set_sides(tableau, free, basic, n, d, slope)
         for j in range(d):
             basic[j] = n + j
-            basic[COST * d + j] = dot(tableau + j * n, slope, n) - P.linear_term[j]
+            basic[COST * d + j] -= P.linear_term[j]
             basic[LOWER * d + j], basic[UPPER * d + j] = -P.strength[j], P.strength[j]
     return state
 
