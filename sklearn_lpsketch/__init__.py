@@ -22,6 +22,8 @@ from ._api.functions import (
     low_rank_approximation,
     stable_rvs,
 )
+from ._api.many.fits import Fits
+from ._api.many.functions import fit_by_group, fit_rolling
 from ._api.stored import keep_old_module_names as _keep_old_module_names
 from ._api.summaries.summarize import summarize
 from ._api.summaries.summary import Summary
@@ -32,6 +34,7 @@ __all__ = [
     "AdditiveQuantileRegressor",
     "CoresetRegressor",
     "DenseEmbeddingTransformer",
+    "Fits",
     "Hyperplane",
     "LpRowSampler",
     "QuantilePath",
@@ -45,6 +48,8 @@ __all__ = [
     "best_fit_hyperplane",
     "conditioning_matrix",
     "embedding_distortion",
+    "fit_by_group",
+    "fit_rolling",
     "leverage_scores",
     "low_rank_approximation",
     "pinball_scorer",

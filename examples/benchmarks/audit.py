@@ -14,7 +14,7 @@ import itertools
 import sys
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from hard_tables import (
     generated,
     many_columns,
     real_tables,
+    small_groups,
     sparse_structure,
     splines,
 )
@@ -33,7 +34,12 @@ from joblib import Parallel, delayed
 from scipy.optimize import linprog
 from timing import table
 
-from sklearn_lpsketch import SketchedLpRegressor, SketchedQuantileRegressor
+from sklearn_lpsketch import (
+    SketchedLpRegressor,
+    SketchedQuantileRegressor,
+    fit_by_group,
+    fit_rolling,
+)
 
 # How far an objective or a bound may be from the truth, as a share of it.
 TOLERANCE = 1e-10
@@ -144,6 +150,39 @@ def audit(case: Case, n_seeds: int = 3) -> Report:
     return report
 
 
+def audit_groups(case: Case) -> Report:
+    """Check each fit of `fit_by_group` or `fit_rolling` on its own rows."""
+    groups, places = case.options.get("groups"), np.arange(len(case.y))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fits = (fit_rolling if groups is None else fit_by_group)(
+            case.X,
+            case.y,
+            quantile=case.quantile,
+            sample_weight=case.weight,
+            n_jobs=1,
+            **case.options,
+        )
+    report = Report(case.name, len(fits), warnings=[str(w.message) for w in caught])
+    for k, label in enumerate(fits.labels):
+        rows = (
+            places[: label + 1][-fits.n_rows[k] :] if groups is None else groups == label
+        )
+        weight = None if case.weight is None else case.weight[rows]
+        own = replace(case, X=case.X[rows], y=case.y[rows], weight=weight)
+        loss = objective(own, residuals(own.X, own.y, fits.coef[k], fits.intercept[k]))
+        if max(loss, fits.objective[k]) <= NEGLIGIBLE * _spread(own):
+            continue  # a perfect fit, whose loss is only rounding
+        if not abs(fits.objective[k] - loss) <= TOLERANCE * loss + _rounding(own):
+            report.faults.append(f"objective is {fits.objective[k]}, but the loss {loss}")
+        bound, best = loss / (1 + fits.gap[k]), _rivals_objective(own, own.X)
+        if not bound <= best * (1 + TOLERANCE) + _rounding(own):
+            report.faults.append(f"the bound {bound} is above the loss {best}")
+        if not (fits.gap[k] <= 1e-9 or caught):
+            report.faults.append(f"gap is {fits.gap[k]}, with no warning")
+    return report
+
+
 def _rivals_objective(case: Case, X: Any) -> float:
     if "constraints" not in case.options:
         coef, intercept = rival(case, X)
@@ -225,12 +264,14 @@ def main() -> None:
         "all levels": map(all_levels, range(options.designs)),
         "sparse structure": map(sparse_structure, range(options.designs)),
         "constraints and ridges": map(constrained, range(options.constrained)),
+        "groups and windows": map(small_groups, range(options.constrained)),
         "real": itertools.islice(real_tables(), options.real),
         "real, lasso": itertools.islice(real_tables(as_lasso=True), options.real),
     }
     rows, n_faults = [], 0
     for name, cases in groups.items():
-        reports = Parallel(-1)(delayed(audit)(case) for case in cases)
+        check = audit_groups if name == "groups and windows" else audit
+        reports = Parallel(-1)(delayed(check)(case) for case in cases)
         for report in reports:
             for fault in report.faults:
                 print(f"{report.name}: {fault}")

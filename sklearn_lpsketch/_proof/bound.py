@@ -24,7 +24,7 @@ from .evaluation import Sums
 from .loose import LooseDirections
 
 # The bound is lowered by this share of the objective, for the rounding of long sums.
-_SUM_ROUNDING = 1e-13
+SUM_ROUNDING = 1e-13
 # An entry of g is taken to be uncertain by this times the root of its terms' squares.
 GRADIENT_ROUNDING = 4 * MACHINE_EPS
 # A Gram matrix with unit diagonal is trusted if its inverse has a trace below this. Its
@@ -58,7 +58,7 @@ def lower_bound(
     dual = working_set.feasible(dual, 2 * np.abs(residual).max(initial=0.0))
     for _ in range(_MAX_ROUNDS):
         value = sums.dual_value + _dual_value(working_set, dual)
-        value -= 2 * sums.rounding + _SUM_ROUNDING * objective
+        value -= 2 * sums.rounding + SUM_ROUNDING * objective
         if not working_set.design.width:
             return float(value), 0.0
         gradient = _Gradient.of(working_set, sums, dual, loose)
@@ -179,16 +179,19 @@ class _Gradient:
         return _Correction(size * price + size**2 * cost, size, size * room > slack)
 
     def _inverse_norm(self, factor: Factor) -> float:
-        """Return ``sqrt(g @ inv(H) @ g)``, or more.
-
-        It is infinite unless the rows clearly span every working column.
-        """
-        g, inverse_diagonal = self.g, factor.inverse_diagonal()
-        if not (
-            factor.is_exact and inverse_diagonal @ factor.diagonal < _LARGEST_INVERSE
-        ):
+        if not factor.is_exact:
             return np.inf
-        norm = np.sqrt(np.abs(g @ factor.solve(g))) + np.sqrt(
-            inverse_diagonal @ self.error**2
-        )
-        return float(_NORM_ALLOWANCE * norm)
+        products = self.g @ factor.solve(self.g), factor.inverse_diagonal()
+        return float(inverse_norm(*products, factor.diagonal, self.error))
+
+
+def inverse_norm(
+    product: Array, inverse_diagonal: Array, diagonal: Array, error: Array
+) -> Array:
+    """Return ``sqrt(g @ inv(H) @ g)`` or more, from that `product`, for any `error` in g.
+
+    It is infinite unless H is clearly regular. A first axis may hold many problems.
+    """
+    norm = np.sqrt(np.abs(product)) + np.sqrt((inverse_diagonal * error**2).sum(axis=-1))
+    is_regular = (inverse_diagonal * diagonal).sum(axis=-1) < _LARGEST_INVERSE
+    return np.where(is_regular, _NORM_ALLOWANCE * norm, np.inf)

@@ -22,11 +22,11 @@ from .statement import Statement
 # The gap that `eps=0` promises.
 EXACT_GAP = 1e-9
 # A fit is perfect if its mean residual is below this share of the spread of y.
-_PERFECT = 2e-9
+PERFECT = 2e-9
 # An error in the residuals below this share of that spread is not seen beside any fit.
 _UNSEEN = 1e-12
 # An objective may be too low by this share of itself, through rounding.
-_OBJECTIVE_ROUNDING = 1e-10
+OBJECTIVE_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ class Claim:
         evaluation = Evaluation(coef, objective, sums, duals, regression)
         self._evaluations.add(evaluation)
         self._ceiling = min(
-            self._ceiling, objective * (1 + _OBJECTIVE_ROUNDING) + sums.rounding
+            self._ceiling, objective * (1 + OBJECTIVE_ROUNDING) + sums.rounding
         )
         # Beside gross outliers the objectives may be equal; then the later fit is better.
         if not self._incumbent or objective <= self._incumbent.objective * (1 + 1e-14):
@@ -148,7 +148,7 @@ class Claim:
         """Whether the terms leave the residuals enough digits, in twice the precision."""
         terms = np.abs(coef) @ regression.column_size / self._unit
         usual = self.loss.norm(objective / regression.data.total_weight)
-        return bool(MACHINE_EPS**2 * terms <= _OBJECTIVE_ROUNDING * usual + _UNSEEN)
+        return bool(MACHINE_EPS**2 * terms <= OBJECTIVE_ROUNDING * usual + _UNSEEN)
 
     def adopt(self, evaluation: Evaluation | None) -> None:
         """Make this the incumbent, whether or not it is the best. None starts afresh."""
@@ -217,7 +217,7 @@ class Claim:
     def is_negligible(self, total: float) -> bool:
         """Return whether a sum of losses is negligible beside the spread of y."""
         data, loss = self._statement.data, self.loss
-        negligible = _PERFECT * data.spread[self.target] * loss.least_side
+        negligible = PERFECT * data.spread[self.target] * loss.least_side
         return bool(loss.norm(total) <= negligible * data.total_weight ** (1 / loss.p))
 
     def result(self, is_certified: bool) -> Result:

@@ -105,6 +105,15 @@ def require_path(alphas: Any, n_quantiles: int, width: int) -> None:
         )
 
 
+def require_fits(count: int, n_quantiles: int, width: int) -> None:
+    """Refuse more small fits than their coefficients have room for."""
+    if count * n_quantiles * width > MAX_ENTRIES:
+        raise ValueError(
+            f"The fits would have {count * n_quantiles * width:,} coefficients, and the "
+            f"limit is {MAX_ENTRIES:,}. Fit fewer at a time."
+        )
+
+
 def require_summary(n_fits: int, n_reported: int, width: int, n_resamples: int) -> None:
     """Refuse too large a covariance, or too large an array on the way to it."""
     count = n_fits * n_reported

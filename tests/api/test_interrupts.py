@@ -17,6 +17,7 @@ from sklearn.linear_model import Ridge
 from threadpoolctl import ThreadpoolController
 
 import sklearn_lpsketch as lp
+from sklearn_lpsketch._fit import many
 from sklearn_lpsketch._routes import table
 from sklearn_lpsketch._rows import blas, threads
 
@@ -49,6 +50,8 @@ CALLS = {
     "cross-validation": lambda: lp.SketchedQuantileRegressorCV(
         alphas=[0.1], cv=2, **OPTIONS
     ).fit(X, Y),
+    "groups": lambda: lp.fit_by_group(X, Y, np.arange(1_600) % 9, n_jobs=3),
+    "windows": lambda: lp.fit_rolling(X, Y, 100, step=150, n_jobs=3),
     "summary": lambda: lp.summarize(
         MEDIAN, X, Y, clusters=np.arange(1_600) // 4, **OPTIONS
     ),
@@ -73,6 +76,7 @@ CALLS = {
 
 @pytest.fixture(autouse=True)
 def routes(request, monkeypatch):
+    monkeypatch.setattr(many, "_BATCH_ENTRIES", 5_000)
     if "path" not in request.node.name and "cross" not in request.node.name:
         monkeypatch.setattr(
             table, "ROUTES", [r for r in table.ROUTES if r.name != "simplex"]

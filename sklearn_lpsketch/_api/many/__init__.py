@@ -1,0 +1,1 @@
+"""Many small fits: one for each group of rows, or for each window."""
