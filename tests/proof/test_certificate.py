@@ -7,7 +7,14 @@ import pytest
 import scipy.sparse as sp
 import workloads
 from audit import audit
-from hard_tables import Case, all_levels, generated, many_columns, splines
+from hard_tables import (
+    Case,
+    all_levels,
+    generated,
+    many_columns,
+    sparse_structure,
+    splines,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_certified, make_model, objective, optimum
@@ -112,6 +119,11 @@ def test_a_slice_of_the_audit_with_many_columns(number):
 @pytest.mark.parametrize("design", [splines, all_levels])
 def test_a_slice_of_the_audit_of_well_posed_designs(design, number):
     assert audit(design(number), n_seeds=1).faults == []
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_slice_of_the_audit_with_sparse_structure(number):
+    assert audit(sparse_structure(number), n_seeds=1).faults == []
 
 
 def test_an_extreme_quantile_of_all_levels_beside_a_date():

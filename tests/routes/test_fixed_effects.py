@@ -10,7 +10,10 @@ import scipy.sparse as sp
 import workloads
 from numpy.testing import assert_allclose
 from oracles import assert_certified, make_model, objective, optimum
+from scipy.interpolate import BSpline
+from scipy.optimize import linprog
 
+from sklearn_lpsketch import summarize
 from sklearn_lpsketch._inference.disjoint import find_disjoint_columns
 from sklearn_lpsketch._rows import limits
 from sklearn_lpsketch._rows.memory import MemoryStorage
@@ -51,6 +54,14 @@ def panel(kind, rng, n=900):
         "age, period and cohort": [units, period[:, None], (period - unit % 7)[:, None]],
         "islands": [units, dummies(2 * (unit % 6) + period % 2, 12)],
         "slopes by level": [units.multiply(Z[:, :1]), Z[:, 1:]],
+        "levels with slopes": [units, units.multiply(Z[:, :1]), Z[:, 1:]],
+        "local moves": [units, dummies((unit + period // 3) % UNITS, UNITS), Z],
+        "spline": [
+            BSpline.design_matrix(
+                np.maximum(unit, 10) + period / 4, np.arange(-3, 70), 3
+            ),
+            Z,
+        ],
         "timestamps": [units[:, 1:], 1.7e9 + np.round(100 * Z)],
         "levels alone": [units],
     }[kind]
@@ -61,7 +72,8 @@ def panel(kind, rng, n=900):
 
 KINDS = [
     "one level dropped", "every level", "constant within levels", "nested", "islands",
-    "age, period and cohort", "slopes by level", "levels alone",
+    "age, period and cohort", "slopes by level", "levels alone", "levels with slopes",
+    "local moves", "spline",
 ]  # fmt: skip
 
 
@@ -89,7 +101,7 @@ def test_large_offsets(rng):
 
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize("loss", [1, 1.5, 2])
-@pytest.mark.parametrize("kind", ["every level", "constant within levels"])
+@pytest.mark.parametrize("kind", ["every level", "constant within levels", "local moves"])
 def test_penalties(kind, loss, intercept, rng):
     X, y = panel(kind, rng)
     is_dummy = np.isin(X.toarray(), [0, 1]).all(axis=0)
@@ -98,8 +110,32 @@ def test_penalties(kind, loss, intercept, rng):
         assert_certified(model, optimum(loss, X, y, None, alpha, intercept)[0], rtol=1e-8)
 
 
-def test_collinear_levels_get_the_shortest_coefficients(rng):
-    X, y = panel("nested", rng)
+@pytest.mark.parametrize("kind", ["levels with slopes", "local moves"])
+def test_signs_against_highs(kind, rng):
+    X, y = panel(kind, rng)
+    model = make_model(1, eps=0, positive=True).fit(X, y)
+    # The dual programme: u sums to zero, and no slope gains by rising.
+    best = linprog(-y, X.T, np.zeros(X.shape[1]), np.ones((1, len(y))), [0], (-1, 1))
+    assert model.coef_.min() == 0
+    assert_certified(model, -best.fun, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", ["levels with slopes", "local moves"])
+def test_standard_errors_against_the_dense_formula(kind, rng):
+    X, y = panel(kind, rng)
+    A = np.c_[np.ones(len(y)), X.toarray()]
+    shared = np.flatnonzero(A.all(axis=0))[1:]
+    hidden = np.setdiff1d(np.arange(X.shape[1]), shared - 1)
+    summary = summarize(make_model(2).fit(X, y), X, y, absorb=hidden)
+    inverse = np.linalg.pinv(A, 1e-10)
+    variances = inverse**2 @ (y - A @ (inverse @ y)) ** 2
+    assert_allclose(summary.std_error[-len(shared) :], np.sqrt(variances[shared]), 1e-6)
+
+
+@pytest.mark.parametrize("kind", ["nested", "levels with slopes", "local moves"])
+def test_collinear_levels_get_the_shortest_coefficients(kind, rng):
+    X, y = panel(kind, rng)
     dense = X.toarray()
     wanted = np.linalg.pinv(dense - dense.mean(axis=0), rcond=1e-10) @ (y - y.mean())
     assert_allclose(make_model(2).fit(X, y).coef_, wanted, atol=1e-8)
