@@ -80,3 +80,11 @@ def test_fixed_effects_with_clusters_and_the_adaptive_method(rng, monkeypatch):
     dense = summarize(model, X, y, absorb=[], **options)
     assert len(dense.names) == 521
     assert summary.std_error[1] == pytest.approx(dense.std_error[1], rel=1e-3)
+
+
+def test_least_squares_errors_in_a_short_panel_get_a_note(rng):
+    X = sp.hstack([DUMMIES[PERIOD < 2], rng.standard_normal((1_040, 1))], format="csr")
+    y = rng.standard_normal(1_040)
+    model = make_model(2).fit(X, y)
+    assert "about 29% too small" in summarize(model, X, y).notes[0]  # 1 - sqrt(1/2)
+    assert not summarize(model, X, y, clusters=UNIT[PERIOD < 2]).notes

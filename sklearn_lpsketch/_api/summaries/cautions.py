@@ -25,6 +25,8 @@ _LEAST_CLUSTERS, _LEAST_CORRELATED = 6.0, 2.0
 # The most that is harmless, of the measures in `Diagnosis`.
 _MOST_SHORTFALL, _MOST_NARROWNESS, _MOST_BIAS, _MOST_BEYOND = 0.2, 4.8, 0.5, 0.01
 _MOST_CANCELLATION = 2.0
+# The largest harmless mean leverage, at p = 2.
+_MOST_LEVERAGE = 0.24
 # So many coefficients can make a panel.
 _MANY_LEVELS = 20
 # So many names with one stem are a factor's, and are named last.
@@ -132,7 +134,16 @@ def _of_ties(found: Inference, plan: Plan) -> Iterator[str]:
 
 def _of_panel(found: Inference, plan: Plan, named: _Namer) -> Iterator[str]:
     rank, reporting = found.model.rank, found.reporting
-    if plan.p == 2 or rank < _MANY_LEVELS:
+    if rank < _MANY_LEVELS:
+        return
+    if plan.p == 2:
+        # Fitting shrinks the residuals by sqrt(1 - leverage), and HC0 ignores that.
+        if (leverage := rank / found.n_obs) > _MOST_LEVERAGE and not found.cluster_counts:
+            yield (
+                f"There are only {1 / leverage:.2g} observations for each coefficient, so "
+                f"every standard error is about {1 - np.sqrt(1 - leverage):.0%} too small. "
+                "With fixed effects, cluster by their factor."
+            )
         return
     is_short = found.n_obs / rank * plan.objective.least_side / 2 < _LEAST_PER_COEFFICIENT
     is_slope = np.arange(len(reporting.columns)) >= reporting.has_intercept
