@@ -1,11 +1,14 @@
 """Labels of any kind, such as those of groups, clusters or a factor's levels."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..._rows.matrix import Array
+
+UNKNOWN, AMBIGUOUS = -1, -2
 
 
 def numbered(values: Array) -> tuple[Array, Array]:
@@ -22,11 +25,29 @@ def numbered(values: Array) -> tuple[Array, Array]:
     return np.fromiter(labels, object, len(labels)), numbers
 
 
-def looked_up(known: Array, values: Array) -> Array:
-    """Return where each value is among the `known` labels, or -1."""
-    distinct, numbers = numbered(values)
-    place = {label: k for k, label in enumerate(as_keys(known))}
-    return np.array([place.get(key, -1) for key in as_keys(distinct)], np.int64)[numbers]
+def numbered_together(columns: Sequence[Array]) -> tuple[list[Array], Array]:
+    """Do the same for labels that have several columns."""
+    first, numbers = numbered(columns[0])
+    labels = [first]
+    for distinct, own in map(numbered, columns[1:]):
+        pairs, numbers = np.unique(numbers * len(distinct) + own, return_inverse=True)
+        earlier, last = np.divmod(pairs, len(distinct))
+        labels = [*(column[earlier] for column in labels), distinct[last]]
+    return labels, numbers
+
+
+def places_among(known: Sequence[Array], labels: Sequence[Array]) -> Array:
+    """Return where each label is among the `known`, or `UNKNOWN` or `AMBIGUOUS`."""
+    places: dict[Any, int] = {}
+    for k, key in enumerate(row_keys(known)):
+        places[key] = AMBIGUOUS if key in places else k
+    return np.array([places.get(key, UNKNOWN) for key in row_keys(labels)], np.int64)
+
+
+def row_keys(columns: Sequence[Array]) -> list[Any]:
+    """Return each label as a key, which is a tuple if there are several columns."""
+    keys = list(map(as_keys, columns))
+    return keys[0] if len(keys) == 1 else list(zip(*keys, strict=True))
 
 
 def as_keys(labels: Array) -> list[Any]:

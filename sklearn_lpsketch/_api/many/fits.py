@@ -1,6 +1,5 @@
 """The result of `fit_by_group` and `fit_rolling`."""
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..._rows.finite import scan_for_non_finite
 from ..._rows.rows import open_rows
 from .. import arguments
 from ..inputs.kinds import column_names
-from ..inputs.labels import as_keys
+from ..inputs.labels import UNKNOWN, places_among, row_keys
 from ..inputs.read import read_inputs
 from ..stored import by_public_name, stamped, unstamped
 from .groups import Groups
@@ -149,18 +148,13 @@ class Fits:
                 f"{len(self._label_columns)}."
             )
         distinct, numbers = groups.numbered()
-        known, wanted = (
-            list(zip(*map(as_keys, columns), strict=True))
-            for columns in (self._label_columns, distinct)
-        )
-        counts, place = Counter(known), {key: k for k, key in enumerate(known)}
-        for key in wanted:
-            if counts[key] != 1:
-                raise ValueError(
-                    f"groups has the label {key if len(key) > 1 else key[0]!r}, which "
-                    f"{'several fits have' if counts[key] else 'no fit has'}."
-                )
-        return np.array([place[key] for key in wanted])[numbers]
+        places = places_among(self._label_columns, distinct)
+        if places[k := places.argmin()] < 0:
+            raise ValueError(
+                f"groups has the label {row_keys(distinct)[k]!r}, which "
+                f"{'no fit has' if places[k] == UNKNOWN else 'several fits have'}."
+            )
+        return places[numbers]
 
     def _predict_block(self, places: Array, block: Block) -> Array:
         own, X = places[block.index], sp.coo_array(block.X)

@@ -9,7 +9,7 @@ from ..._kernels.arguments import Array
 from ..inputs.arrays import require_same_length
 from ..inputs.clusters import require_same_order
 from ..inputs.kinds import is_dask, is_instance, is_table
-from ..inputs.labels import has_missing, numbered
+from ..inputs.labels import has_missing, numbered_together
 from ..inputs.pairing import computed_beside
 
 
@@ -53,15 +53,10 @@ class Groups:
 
     def numbered(self) -> tuple[list[Array], Array]:
         """Return the columns of the distinct labels, in order, and each row's number."""
-        found = [numbered(column) for column in self.columns]
-        if any(has_missing(distinct) for distinct, _ in found):
+        labels, numbers = numbered_together(self.columns)
+        if any(map(has_missing, labels)):
             raise ValueError(
                 "groups has missing labels (None, NaN or NA). Drop those rows, or give "
                 "them a label."
             )
-        labels, numbers = [found[0][0]], found[0][1]
-        for distinct, own in found[1:]:
-            pairs, numbers = np.unique(numbers * len(distinct) + own, return_inverse=True)
-            earlier, last = np.divmod(pairs, len(distinct))
-            labels = [*(column[earlier] for column in labels), distinct[last]]
         return labels, numbers
