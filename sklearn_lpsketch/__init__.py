@@ -13,6 +13,8 @@ from ._api.estimators.pinball import pinball_scorer
 from ._api.estimators.quantile_cv import SketchedQuantileRegressorCV
 from ._api.estimators.quantile_regressor import SketchedQuantileRegressor
 from ._api.estimators.sampler import LpRowSampler
+from ._api.formula.encoder import FormulaEncoder as FormulaEncoder  # pickles name it
+from ._api.formula.quantreg import quantreg
 from ._api.functions import (
     Hyperplane,
     best_fit_hyperplane,
@@ -54,6 +56,7 @@ __all__ = [
     "low_rank_approximation",
     "pinball_scorer",
     "quantile_path",
+    "quantreg",
     "stable_rvs",
     "summarize",
 ]

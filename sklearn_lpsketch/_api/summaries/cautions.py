@@ -140,8 +140,8 @@ def _of_panel(found: Inference, plan: Plan, named: _Namer) -> Iterator[str]:
         # Fitting shrinks the residuals by sqrt(1 - leverage), and HC0 ignores that.
         if (leverage := rank / found.n_obs) > _MOST_LEVERAGE and not found.cluster_counts:
             yield (
-                f"There are only {1 / leverage:.2g} observations for each coefficient, so "
-                f"every standard error is about {1 - np.sqrt(1 - leverage):.0%} too small. "
+                f"There are only {1 / leverage:.2g} observations for each coefficient, "
+                f"so all errors are about {1 - np.sqrt(1 - leverage):.0%} too small. "
                 "With fixed effects, cluster by their factor."
             )
         return

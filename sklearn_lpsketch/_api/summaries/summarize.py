@@ -129,16 +129,14 @@ def summarize(
     array([0.01, 0.01, 0.01])
     """
     steps, regressor = _unwrapped(estimator)
-    weight_type = _weight_type(weight_type, sample_weight)
-    arguments.choice("method", method, ("kernel", "adaptive", "nid", "iid", "bootstrap"))
-    arguments.choice("interval", interval, ("wald", "score"))
     level = arguments.real("level", level, 0, 1, "()")
     n_resamples = arguments.integer("n_resamples", n_resamples, 2)
     limits.require_count(n_resamples, limits.MAX_RESAMPLES, "draws in n_resamples")
     n_jobs = arguments.jobs(regressor.n_jobs if n_jobs is None else n_jobs)
     verbose = arguments.verbosity(regressor.verbose if verbose is None else verbose)
     plan = regressor._exact_plan(arguments.seed(random_state))
-    _require_method(plan.p, method, interval)
+    require_choices(plan.p, sample_weight, weight_type, method, interval)
+    weight_type = None if sample_weight is None else weight_type
 
     names, target = coefficient_names(steps, regressor), target_name(y)
     absorbed = absorbed_columns(absorb, names, steps)
@@ -223,19 +221,20 @@ def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
     return steps, estimator
 
 
-def _weight_type(weight_type: Any, sample_weight: Any) -> str | None:
-    if weight_type is None and sample_weight is not None:
+def require_choices(
+    p: float, weights: Any, weight_type: Any, method: Any, interval: Any
+) -> None:
+    """Refuse a choice that is unknown, or that does not go with the others."""
+    if weight_type is None and weights is not None:
         raise ValueError(
-            'With sample_weight, set weight_type: "frequency" if a weight counts '
+            'With weights, set weight_type: "frequency" if a weight counts '
             'repeated rows, or "sampling" if it is a survey weight. Their standard '
             "errors differ."
         )
     if weight_type is not None:
         arguments.choice("weight_type", weight_type, ("frequency", "sampling"))
-    return None if sample_weight is None else weight_type
-
-
-def _require_method(p: float, method: str, interval: str) -> None:
+    arguments.choice("method", method, ("kernel", "adaptive", "nid", "iid", "bootstrap"))
+    arguments.choice("interval", interval, ("wald", "score"))
     if p > 1 and (method not in ("kernel", "bootstrap") or interval == "score"):
         raise ValueError(
             f'For p={p:g}, method is "kernel" or "bootstrap" and interval is "wald". The '

@@ -28,7 +28,7 @@ _BAND_DRAWS = 20_000
 
 
 class Summary:
-    """Coefficients with their standard errors, as :func:`summarize` returns them.
+    """Coefficients with their standard errors, from :func:`summarize` or `quantreg`.
 
     It prints as a table, in a terminal and in a notebook. The intercept comes first. For
     a list of quantiles, each array has a first axis with an entry for each quantile.
@@ -63,6 +63,10 @@ class Summary:
         The degrees of freedom of the t distribution that the intervals use.
     notes : list of str
         The warnings that `summarize` gave.
+    model : Pipeline or None
+        From :func:`quantreg`, the fitted model, which predicts from a raw table.
+    n_dropped : int
+        How many rows :func:`quantreg` dropped for their missing values.
     """
 
     names: list[str]
@@ -99,6 +103,10 @@ class Summary:
     _seed: int
     # A summary that was stored by release 0.2.0 has these defaults.
     absorbed: Sequence[str] = ()
+    model: Any = None
+    n_dropped: int = 0
+    _effect_names: Sequence[str] = ()  # the factors after a formula's |
+    _cluster_names: Sequence[str] = ()
     _cluster_counts: tuple[int, ...] = ()
     _score_reach: Array | None = None  # for each fit, side, coefficient and multiple
     _constant: Any = 0.0  # the coefficients that stand in for a missing intercept

@@ -133,12 +133,17 @@ def _footnotes(summary: Any) -> list[str]:
         errors = "sandwich standard errors"
     if summary.n_clusters:
         counts = summary._cluster_counts or [summary.n_clusters]
-        errors += f", clustered in {' and '.join(f'{n:,}' for n in counts)} groups"
+        by = f" by {' and '.join(summary._cluster_names)}" * bool(summary._cluster_names)
+        errors += f", clustered{by} in {' and '.join(f'{n:,}' for n in counts)} groups"
     facts.append(errors + (", in parentheses" if np.ndim(summary.quantile) else ""))
     if summary.interval == "score":
         facts.append("score intervals and p-values")
     lines = ["; ".join(facts) + "."]
-    if hidden := list(map(repr, summary.absorbed)):
+    if summary.n_dropped:
+        lines.append(f"Rows dropped for missing values: {summary.n_dropped:,}.")
+    if summary._effect_names:
+        lines.append(f"Fixed effects: {', '.join(summary._effect_names)}.")
+    elif hidden := list(map(repr, summary.absorbed)):
         shown = hidden if len(hidden) <= 4 else [*hidden[:2], "...", hidden[-1]]
         lines.append(f"Not shown: {', '.join(shown)}.")
     if np.any(summary._lacks_an_error):
