@@ -16,9 +16,11 @@ from ..._rows.matrix import Array, absolute
 from .. import arguments
 from ..estimators.prediction import predict_rows
 from ..stored import by_public_name, stamped, unstamped
-from . import summary_plot, summary_table
+from . import summary_latex, summary_plot, summary_table
 from .contrasts import contrast_matrix, contrast_values, place_of
+from .maketables_plugin import MaketablesPlugin
 from .pipelines import transformed
+from .splitting import at_quantile
 from .wald import WaldTest, f_test
 
 # A contrast is determined if its terms along each null direction cancel to this share.
@@ -27,7 +29,7 @@ _CANCELS = 1e-9
 _BAND_DRAWS = 20_000
 
 
-class Summary:
+class Summary(MaketablesPlugin):
     """Coefficients with their standard errors, from :func:`summarize` or `quantreg`.
 
     It prints as a table, in a terminal and in a notebook. The intercept comes first. For
@@ -141,6 +143,38 @@ class Summary:
             index = pandas.MultiIndex.from_product(levels, names=["quantile", "term"])
         columns = ("coef", "std_error", "lower", "upper", "p_value")
         return pandas.DataFrame({c: getattr(self, c).flatten() for c in columns}, index)
+
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """Return the printed table, with its notes, as a LaTeX ``table``.
+
+        It needs no LaTeX package. Names stay text, whatever signs they have. Letters
+        beyond the Latin alphabet need XeLaTeX or LuaLaTeX, and a font that has them.
+
+        Parameters
+        ----------
+        caption : str, default=None
+            Plain text. None gives the printed title.
+        label : str, default=None
+            A name by which to refer to the table.
+
+        Returns
+        -------
+        source : str
+            To be written to a file in UTF-8.
+        """
+        return summary_latex.as_latex(self, caption, label)
+
+    def split(self) -> list["Summary"]:
+        """Return a summary for each quantile, in their order. Each keeps all the notes.
+
+        Returns
+        -------
+        summaries : list of Summary
+            The `maketables` package can set these beside other libraries' models.
+        """
+        if not np.ndim(self.quantile):
+            return [self]
+        return [at_quantile(self, k) for k in range(len(self.quantile))]
 
     def plot(self, names: Any = None, *, ax: Any = None, uniform: bool = False) -> Any:
         """Draw each coefficient against the quantile, with its confidence band.

@@ -16,9 +16,9 @@ _Table = tuple[list[list[str]], int]
 
 
 def as_text(summary: Any) -> str:
-    lines = [_plain(_title(summary))]
-    for rows, n_last in _tables(summary):
-        cells = [[_plain(cell) for cell in row] for row in rows]
+    lines = [printable(title(summary))]
+    for rows, n_last in tables(summary):
+        cells = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         body = [
             "  ".join(
@@ -30,8 +30,8 @@ def as_text(summary: Any) -> str:
         thick, thin, split = "=" * length, "-" * length, len(body) - n_last
         last = [thin, *body[split:]] if n_last else []
         lines += [thick, body[0], thin, *body[1:split], *last, thick]
-    for note in _footnotes(summary):
-        lines += textwrap.wrap(_plain(note), _LINE_WIDTH, break_on_hyphens=False)
+    for note in footnotes(summary):
+        lines += textwrap.wrap(printable(note), _LINE_WIDTH, break_on_hyphens=False)
     return "\n".join(lines)
 
 
@@ -47,29 +47,29 @@ def as_html(summary: Any) -> str:
         style = ' style="border-top: 1px solid"' * is_ruled
         return f"<tr{style}>{cells}</tr>"
 
-    parts = [f"<p><b>{_escaped(_title(summary))}</b></p>"]
-    for (header, *rows), n_last in _tables(summary):
+    parts = [f"<p><b>{_escaped(title(summary))}</b></p>"]
+    for (header, *rows), n_last in tables(summary):
         body = "".join(
             line(row, "td", k == len(rows) - n_last) for k, row in enumerate(rows)
         )
         head = f"<thead>{line(header, 'th', False)}</thead>"
         parts.append(f'<table class="dataframe">{head}<tbody>{body}</tbody></table>')
-    parts += [f"<p><small>{_escaped(note)}</small></p>" for note in _footnotes(summary)]
+    parts += [f"<p><small>{_escaped(note)}</small></p>" for note in footnotes(summary)]
     # These classes keep notebooks from reading dollar signs in names as formulas.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _plain(text: str) -> str:
+def printable(text: str) -> str:
     """Spell out line breaks and control characters, which a terminal would act on."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _escaped(text: str) -> str:
     # A dollar sign in an element of its own opens no formula, whatever the notebook.
-    return html.escape(_plain(text)).replace("$", "<span>$</span>")
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def _title(summary: Any) -> str:
+def title(summary: Any) -> str:
     kind = "Least-squares" if summary.p == 2 else f"ℓp (p={summary.p:g})"
     kind = "Quantile" if summary.p == 1 else kind
     title = f"{kind} regression" + (f" of {summary.target}" if summary.target else "")
@@ -77,7 +77,7 @@ def _title(summary: Any) -> str:
     return f"{title} at quantile {summary.quantile:g}" if is_single else title
 
 
-def _tables(summary: Any) -> list[_Table]:
+def tables(summary: Any) -> list[_Table]:
     if not np.ndim(summary.quantile):
         return [_full_table(summary)]
     starts = range(0, len(summary.quantile), _MAX_COLUMNS)
@@ -118,7 +118,7 @@ def _stars(p_value: float) -> str:
     return next((stars for limit, stars in _STARS if p_value < limit), "").ljust(3)
 
 
-def _footnotes(summary: Any) -> list[str]:
+def footnotes(summary: Any) -> list[str]:
     facts = [f"{summary.n_obs:,.0f} observations"]
     if summary.weight_type:
         facts.append(f"{summary.weight_type} weights")
