@@ -199,10 +199,10 @@ def _chosen_fits(exact: Fit, model: Model, plan: Plan) -> tuple[list[Fitted], Ar
 
     Also return their objective over the least.
     """
-    assert plan.start is not None
     coefs = np.array([result.coef for result in model.results])
-    best, own = (_fitted(exact, plan.losses, each) for each in (coefs, plan.start))
-    if np.array_equal(coefs, plan.start):
+    start = coefs if plan.start is None else plan.start
+    best, own = (_fitted(exact, plan.losses, each) for each in (coefs, start))
+    if np.array_equal(coefs, start):
         return own, np.ones(len(own))
     data = exact.tasks[0].regression.data
     least, losses = (

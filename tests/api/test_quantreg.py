@@ -81,6 +81,7 @@ def test_the_errors_are_those_of_summarize(clusters, data):
         clusters=clusters and data[clusters],
         absorb=range(1, 6),
     )
+    assert found.model[-1].gap_.max() <= 1e-9
     assert_allclose(found.coef[:, 1], wanted.coef[:, 1])
     assert_allclose(found.std_error[:, 1], wanted.std_error[:, 1], rtol=1e-3)
     assert data.equals(before)

@@ -250,7 +250,8 @@ class SketchedLinearModel(CallbackSupportMixin, LazyScoreMixin, PublicEstimator,
         """Return the plan that finishes this fit. It leaves `random_state` alone."""
         plan = replace(self._plan(seed), eps=0.0, certify=True, sample_size=None)
         passes = max(plan.max_passes, 100)
-        return replace(plan, max_passes=passes, start=self._coefficients())
+        start = self._coefficients() if hasattr(self, "coef_") else None
+        return replace(plan, max_passes=passes, start=start)
 
     def _read(
         self,

@@ -3,11 +3,13 @@
 import inspect
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 
 from ..estimators.quantile_regressor import SketchedQuantileRegressor
-from ..summaries.summarize import require_choices, summarize
+from ..summaries.describe import Options, describe
+from ..summaries.summarize import summarize
 from ..summaries.summary import Summary
 from .columns import for_evaluation, names_of, read_columns
 from .encoder import FormulaEncoder
@@ -49,8 +51,8 @@ def quantreg(
     method : {"adaptive", "kernel", "nid", "iid", "bootstrap"}, default="adaptive"
         How the covariance is estimated.
     **options : dict
-        Other arguments of :func:`summarize`, such as `level`. The fit takes `n_jobs`,
-        `verbose` and `random_state` too.
+        Other arguments of :func:`summarize`, such as `level` or `n_jobs`. Here
+        `random_state` is 0 unless it is given.
 
     Returns
     -------
@@ -72,18 +74,11 @@ def quantreg(
     array([1.])
     """
     ways, weight = _names("clusters", clusters, 2), _names("weights", weights, 1)
-    options = {"weight_type": weight_type, "method": method, **options}
-    inspect.signature(summarize).bind(None, None, None, sample_weight=None, **options)
-    require_choices(1.0, weights, weight_type, method, options.get("interval", "wald"))
-    regressor = SketchedQuantileRegressor(
-        quantile,
-        eps=0,
-        n_jobs=options.get("n_jobs"),
-        verbose=options.get("verbose") or 0,
-        # Where the optimum is not unique, the same call should print the same table.
-        random_state=options.get("random_state") or 0,
+    regressor = SketchedQuantileRegressor(quantile, eps=0, n_jobs=options.get("n_jobs"))
+    absorb = options.pop("absorb", None)
+    checked = _checked(
+        regressor, bool(weight), weight_type=weight_type, method=method, **options
     )
-    regressor._plan(seed=0)  # checks its arguments
 
     columns = [name for name in names_of(data) if name not in weight]
     parts = Parts.of(formula, columns)
@@ -98,27 +93,30 @@ def quantreg(
     encoder = FormulaEncoder(formula)
     design = encoder.fit_transform(X)
     regressor.set_params(fit_intercept=encoder.fit_intercept_)
-    regressor.fit(design, y, sample_weight)
-    absorb = options.pop("absorb", None)
-    absorb = (
-        [absorb] if isinstance(absorb, str | int) else [] if absorb is None else absorb
+    absorb = [absorb] if np.isscalar(absorb) else [] if absorb is None else list(absorb)
+    absorb += range(encoder.n_shown_, design.shape[1])
+    both = np.column_stack(labels) if labels else None
+    summary = describe(
+        [encoder], regressor, design, y, sample_weight, both, absorb, checked
     )
-    absorb = [*absorb, *range(encoder.n_shown_, design.shape[1])]
-    del design
-    model = Pipeline([("formula", encoder), ("regressor", regressor)])
-    summary = summarize(
-        model,
-        X,
-        y,
-        sample_weight=sample_weight,
-        clusters=labels if len(labels) == 2 else labels[0] if labels else None,
-        absorb=absorb,
-        **options,
-    )
-    summary.model, summary.n_dropped = model, len(data) - len(table)
+    summary.model = Pipeline([("formula", encoder), ("regressor", regressor)])
+    summary.n_dropped = len(data) - len(table)
     summary._effect_names = [":".join(names) for names in parts.effects]
     summary._cluster_names = ways
     return summary
+
+
+def _checked(regressor: Any, is_weighted: bool, **options: Any) -> Options:
+    known = inspect.signature(Options.checked).parameters
+    defaults = inspect.signature(summarize).parameters
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"quantreg has no argument {unknown[0]!r}.")
+    chosen = {
+        name: defaults[name].default for name in known if name in defaults
+    } | options
+    # Where the optimum is not unique, the same call should print the same table.
+    chosen["random_state"] = chosen["random_state"] or 0
+    return Options.checked(regressor, is_weighted, **chosen)
 
 
 def _names(argument: str, value: Any, most: int) -> list[str]:

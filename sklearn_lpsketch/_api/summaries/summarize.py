@@ -1,41 +1,24 @@
 """Standard errors, intervals and tests for a fitted regressor."""
 
 import copy
-import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ..._fit.model import Model
-from ..._inference.infer import Inference, Request, infer
-from ..._rows import limits
-from ..._rows.matrix import Array
-from ..._rows.rows import in_any_order, open_rows
-from .. import arguments
 from ..estimators.coreset import CoresetRegressor
 from ..estimators.linear import SketchedLinearModel
-from ..estimators.prediction import read_like_training_data
 from ..estimators.quantile_cv import SketchedQuantileRegressorCV
-from ..estimators.unproved import explain_unproved
-from ..inputs.clusters import cluster_numbers, require_same_order
+from ..inputs.clusters import require_same_order
 from ..inputs.kinds import has_index
 from ..inputs.pairing import warn_if_reordered
-from ..progress import Tally
 from ..terms import is_constrained
-from .assembly import make_summary, reported_names
-from .cautions import cautions
-from .names import absorbed_columns, coefficient_names, stem, target_name
+from .describe import Options, describe
 from .pipelines import transformed
 from .summary import Summary
 
-# Objectives that differ by more than this share, beyond their gaps, are of different
-# data.
-_DIFFERENT = 1e-7
 _PENALISED = (
     "A penalised fit has no standard errors here, because the penalty biases its "
     "coefficients. Fit with alpha=0."
@@ -129,60 +112,24 @@ def summarize(
     array([0.01, 0.01, 0.01])
     """
     steps, regressor = _unwrapped(estimator)
-    level = arguments.real("level", level, 0, 1, "()")
-    n_resamples = arguments.integer("n_resamples", n_resamples, 2)
-    limits.require_count(n_resamples, limits.MAX_RESAMPLES, "draws in n_resamples")
-    n_jobs = arguments.jobs(regressor.n_jobs if n_jobs is None else n_jobs)
-    verbose = arguments.verbosity(regressor.verbose if verbose is None else verbose)
-    plan = regressor._exact_plan(arguments.seed(random_state))
-    require_choices(plan.p, sample_weight, weight_type, method, interval)
-    weight_type = None if sample_weight is None else weight_type
-
-    names, target = coefficient_names(steps, regressor), target_name(y)
-    absorbed = absorbed_columns(absorb, names, steps)
+    options = Options.checked(
+        regressor,
+        sample_weight is not None,
+        weight_type=weight_type,
+        method=method,
+        interval=interval,
+        level=level,
+        n_resamples=n_resamples,
+        n_jobs=n_jobs,
+        random_state=random_state,
+        verbose=verbose,
+    )
     require_same_order(clusters, X, y)
     given, X = X, transformed(X, steps)
     if not has_index(X):  # the steps have dropped it
         warn_if_reordered(given, y, "y")
         warn_if_reordered(given, sample_weight, "sample_weight")
-    inputs = read_like_training_data(regressor, X, y, sample_weight, needs_y=True)
-    assert plan.start is not None
-    if inputs.storage.n_targets > 1 or len(plan.start) != len(plan.losses):
-        raise ValueError("A summary is for one target. Fit a model for each column of y.")
-    ways = () if clusters is None else cluster_numbers(clusters, X, inputs.storage)
-    if len(ways) == 2 and method == "bootstrap":
-        raise ValueError('The bootstrap clusters in one way only. Use method="adaptive".')
-    counter = Tally("bootstrap draws", n_resamples * len(plan.losses), verbose)
-    request = Request(
-        method,
-        interval,
-        level,
-        weight_type == "frequency",
-        ways,
-        n_resamples,
-        counter.count,
-        absorbed,
-        list(map(stem, names)),
-    )
-    with open_rows(inputs.storage, n_jobs) as rows:
-        work = partial(infer, plan=plan, request=request)
-        # Cluster labels go with the rows' positions, so those must not change.
-        found = work(rows) if ways else in_any_order(rows, work)
-
-    if not found.model.is_settled:
-        message = explain_unproved(found.model, plan, names, False)
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    notes = cautions(found, plan, request, reported_names(found, names))
-    if _is_other_data(regressor, found):
-        notes.append(
-            "X, y and sample_weight are not those of the fit: its loss on them differs. "
-            "The summary describes a new fit to the data given here."
-        )
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return make_summary(
-        found, plan, request, steps, regressor, names, target, weight_type, notes
-    )
+    return describe(steps, regressor, X, y, sample_weight, clusters, absorb, options)
 
 
 def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
@@ -219,43 +166,3 @@ def _unwrapped(estimator: Any) -> tuple[list[Any], SketchedLinearModel]:
     if hasattr(estimator, "quantile_"):  # set_params may have changed `quantile` since
         estimator = copy.copy(estimator).set_params(quantile=estimator.quantile_)
     return steps, estimator
-
-
-def require_choices(
-    p: float, weights: Any, weight_type: Any, method: Any, interval: Any
-) -> None:
-    """Refuse a choice that is unknown, or that does not go with the others."""
-    if weight_type is None and weights is not None:
-        raise ValueError(
-            'With weights, set weight_type: "frequency" if a weight counts '
-            'repeated rows, or "sampling" if it is a survey weight. Their standard '
-            "errors differ."
-        )
-    if weight_type is not None:
-        arguments.choice("weight_type", weight_type, ("frequency", "sampling"))
-    arguments.choice("method", method, ("kernel", "adaptive", "nid", "iid", "bootstrap"))
-    arguments.choice("interval", interval, ("wald", "score"))
-    if p > 1 and (method not in ("kernel", "bootstrap") or interval == "score"):
-        raise ValueError(
-            f'For p={p:g}, method is "kernel" or "bootstrap" and interval is "wald". The '
-            "others are for quantiles."
-        )
-    if method == "bootstrap" and interval == "score":
-        raise ValueError(
-            'Score intervals need an estimate of the density: use method="kernel".'
-        )
-
-
-def _objectives(regressor: Any, model: Model) -> tuple[Array, Array]:
-    """Return the finished fit's objectives and bounds, in the regressor's units."""
-    pairs = [(result.objective, result.lower_bound) for result in model.results]
-    objective, bound = np.transpose(pairs) / regressor._objective_unit(model)
-    return objective, bound
-
-
-def _is_other_data(regressor: Any, found: Inference) -> bool:
-    objective, bound = _objectives(regressor, found.model)
-    is_better = objective * (1 + _DIFFERENT) < np.ravel(regressor.lower_bound_)
-    is_worse = np.ravel(regressor.objective_) * (1 + _DIFFERENT) < bound
-    is_far = found.excess > (1 + np.ravel(regressor.gap_)) * (1 + _DIFFERENT)
-    return bool((is_better | is_worse | is_far).any())
