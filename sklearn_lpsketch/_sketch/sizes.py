@@ -12,6 +12,8 @@ from .._rows.matrix import (
 
 # From this width on, a few passes to order the columns cost less than they save.
 _MANY_COLUMNS = 500
+# From this width on, skipping the zeros of a dense array can pay for finding them.
+_SOME_COLUMNS = 40
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
 
@@ -25,6 +27,12 @@ def are_many_and_sparse(some_rows: Matrix) -> bool:
     """Whether the columns of rows like these are worth eliminating sparsely."""
     width = some_rows.shape[1]
     return width >= _MANY_COLUMNS and 3 * nonzeros_per_row(some_rows) < width
+
+
+def are_mostly_zeros(some_rows: Matrix) -> bool:
+    """Whether an exact solve of rows like these is a fifth quicker in sparse form."""
+    width = some_rows.shape[1]
+    return width >= _SOME_COLUMNS and 5 * nonzeros_per_row(some_rows) <= width
 
 
 def sparse_sketch_size(width: int) -> int:

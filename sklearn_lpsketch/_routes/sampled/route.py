@@ -47,6 +47,8 @@ def fit_least_squares(proof: Proof, plan: Plan) -> Fit:
 
 def fit_directly(proof: Proof, plan: Plan) -> Fit:
     """Solve all the rows at once, in memory."""
+    if sizes.are_mostly_zeros(proof.data.probe.stored_X):
+        proof.statement.store_sparsely()
     with _ordered(proof, plan, len(proof.data.rows)) as (data, _):
         sample = gather_whole(data.rows)
         subspace = subspace_of(
