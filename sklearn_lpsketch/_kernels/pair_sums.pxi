@@ -60,17 +60,25 @@ cdef class PairSums:
     cdef int32_t* slots
     cdef tuple pairs
     cdef intp n_rows, n_eliminated, n_sparse, n_border, n_entries, longest
+    cdef intp n_paired, n_cross  # the columns before the border, and all of its own
     cdef bint intercept
 
-    def __cinit__(self, matrix, rows, bint intercept, place, intp n_eliminated, intp n_sparse):
+    def __cinit__(
+        self, matrix, rows, bint intercept, place, intp n_eliminated, intp n_paired, intp n_thin=0
+    ):
+        """The border's thin columns are read as the corner's are."""
+        cdef intp n_sparse = n_paired + n_thin
         cdef Tiles tiles = Tiles([matrix])
         cdef intp i, length, width = tiles.width + intercept
         self.part, self.n_rows, self.intercept = tiles.parts, tiles.n_rows, intercept
         place = vector(place, width, np.int32)
-        is_valid = 0 <= n_eliminated <= n_sparse <= width and self.part.layout == SPARSE
+        is_valid = 0 <= n_eliminated <= n_paired <= n_sparse <= width and self.part.layout == SPARSE
         is_valid &= place.min(initial=0) >= 0 and place.max(initial=-1) < width
         if not is_valid or (intercept and place[0] < n_sparse):
             raise ValueError("The matrix must be sparse, and its columns' places valid.")
+        self.n_paired, self.n_cross = n_paired, width - n_paired
+        if n_eliminated * (1 + self.n_cross) > 2**30:
+            raise MemoryError()
         if rows is not None:
             rows = checked_rows(rows, tiles.n_rows)
             self.rows, self.n_rows = <const int64_t*>address(rows), len(rows)
@@ -117,12 +125,13 @@ cdef class PairSums:
         return count, count + n_later
 
     cdef find_slots(self):
-        """The first slots are the diagonal's, for a column that is repeated in a row."""
+        """The slots are the diagonal's, then those beside the border, then the pairs'."""
         cdef PairNumbers numbers = PairNumbers()
         scratch = np.zeros(4 * self.longest + 2 + self.n_border)
         cdef Entry* entries = <Entry*>doubles(scratch)
         cdef double* border = doubles(scratch) + 4 * self.longest + 2
         cdef intp i, k, other, count, total, a, b, number = 0, used = 0, room = 0
+        cdef intp slot = 0, first = self.n_eliminated
         cdef void* larger
         with nogil:
             for i in range(self.n_rows):
@@ -136,10 +145,16 @@ cdef class PairSums:
                     self.slots = <int32_t*>larger
                 for k in range(count):
                     for other in range(k + 1, total):
-                        a, b = entries[k].place, entries[other].place
-                        if a != b and number >= 0:
-                            number = numbers.number(min(a, b), max(a, b))
-                        self.slots[used] = <int32_t>(a if a == b else self.n_eliminated + number)
+                        a = min(entries[k].place, entries[other].place)
+                        b = max(entries[k].place, entries[other].place)
+                        if a == b:  # a column that is repeated in the row
+                            slot = a
+                        elif b >= self.n_paired:
+                            slot = first + a * self.n_cross + b - self.n_paired
+                        elif number >= 0:
+                            number = numbers.number(a, b)
+                            slot = first * (1 + self.n_cross) + number
+                        self.slots[used] = <int32_t>slot
                         used += 1
         if number < 0:
             raise MemoryError()
@@ -174,11 +189,12 @@ cdef class PairSums:
         cdef intp n_corner = self.n_sparse - first, width = n_corner + n_border
         cdef intp step = (n_border + 3) // 4 * 4, n_listed = (GRAM_ROWS + 1) * self.longest + 1
         weight, scratch = vector(weight, self.n_rows), np.empty(2 * GRAM_ROWS * step + 4 + 2 * n_listed)
-        sums, cross = np.zeros(first + len(self.pairs[0])), np.zeros((first, n_border))
+        cdef intp n_cross = self.n_cross, n_before_pairs = first * (1 + n_cross)
+        sums = np.zeros(n_before_pairs + len(self.pairs[0]))
         dense, own = np.zeros((width, width)), np.zeros((step, step))
         cdef const double* w = doubles(weight)
         cdef double* values = doubles(sums)
-        cdef double* beside = doubles(cross)
+        cdef double* beside = values + first + n_cross - n_border
         cdef double* corner = doubles(dense)
         cdef double* tile = doubles(own)
         cdef double* plain = aligned(doubles(scratch))
@@ -208,7 +224,7 @@ cdef class PairSums:
                     add_multiple(
                         entries[k].value,
                         weighted + entries[k].row * step,
-                        beside + place * n_border if place < first
+                        beside + place * n_cross if place < first
                         else corner + (place - first) * width + n_corner,
                         n_border,
                     )
@@ -217,4 +233,5 @@ cdef class PairSums:
             symmetrise(tile, n_border, step, False)
         dense[n_corner:, :n_corner] = dense[:n_corner, n_corner:].T
         dense[n_corner:, n_corner:] = own[:n_border, :n_border]
-        return sums[:first], (sums[first:], self.pairs), cross, dense
+        cross = sums[first:n_before_pairs].reshape(first, n_cross)
+        return sums[:first], (sums[n_before_pairs:], self.pairs), cross, dense

@@ -17,7 +17,8 @@ class PairSums:
     """A is the CSR ``matrix[rows]``, after a column of ones if there is an `intercept`.
 
     Its column j moves to ``place[j]``. Then the first `n_eliminated` are the eliminated
-    ones, and those from `n_sparse` on are the border.
+    ones, and those from `n_sparse` on are the border. That its first `n_thin` are mostly
+    zeros is a hint, which changes no result.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class PairSums:
         place: Array,
         n_eliminated: int,
         n_sparse: int,
+        n_thin: int = 0,
     ) -> None:
         A = as_float64(matrix if rows is None else matrix[rows])
         if intercept:

@@ -8,8 +8,8 @@ import numpy as np
 from .matrix import Array
 
 # The turns of the columns that are left to a dense factorisation. Those of the border are
-# dense in the matrix too, as the intercept is.
-CORNER, BORDER = 2**40, 2**40 + 1
+# dense in a Gram matrix, as the intercept is. Its thin ones are mostly zeros in X.
+CORNER, THIN_BORDER, BORDER = 2**40, 2**40 + 1, 2**40 + 2
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ class Ordering:
     @cached_property
     def n_sparse(self) -> int:
         """How many columns are not the border's."""
-        return int(np.count_nonzero(self.turn < BORDER))
+        return int(np.count_nonzero(self.turn <= CORNER))
+
+    @cached_property
+    def n_thin(self) -> int:
+        return int(np.count_nonzero(self.turn == THIN_BORDER))
 
     @property
     def n_dense(self) -> int:

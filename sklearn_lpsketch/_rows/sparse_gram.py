@@ -102,7 +102,7 @@ class SparseGrams:
         # The count of shards ignores the threads, so that they change no result.
         is_shared = entries > _SHARED_ENTRIES + _RESULT_ENTRIES * result
         ends = [0, n_rows // 2, n_rows] if is_shared else [0, n_rows]
-        sizes = ordering.place, ordering.n_eliminated, ordering.n_sparse
+        sizes = ordering.place, ordering.n_eliminated, ordering.n_sparse, ordering.n_thin
 
         def shard(part: slice) -> tuple[slice, Any]:
             own = row_range(matrix, part.start, part.stop) if rows is None else matrix

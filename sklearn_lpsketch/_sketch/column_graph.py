@@ -10,7 +10,7 @@ from .._kernels.arguments import Array, Matrix
 from .._rows import limits
 from .._rows.block import Block
 from .._rows.matrix import pattern_of, take_rows
-from .._rows.ordering import BORDER, CORNER, Ordering
+from .._rows.ordering import BORDER, CORNER, THIN_BORDER, Ordering
 from .._rows.overview import Overview
 from .._rows.passes import Pass
 from . import sizes
@@ -76,7 +76,8 @@ def _finished(graph: Matrix, nodes: Array, is_sparse: Array, fill: Array) -> Ord
     turn = minimum_degree(graph, nodes, int(is_sparse.sum()))
     is_left = turn == CORNER
     is_narrow = np.count_nonzero(is_left) < _NARROW_LENGTHS * (fill[is_left].sum() + 1)
-    turn[is_left if is_narrow else ~is_sparse] = BORDER
+    turn[is_left & is_narrow] = THIN_BORDER
+    turn[~is_sparse] = BORDER
     return Ordering(turn)
 
 

@@ -1,10 +1,12 @@
 """The factor of a `SparseGram`: sparse elimination, and a dense Cholesky for the rest."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import kernels
-from .._rows.gram import minus_gram
+from .._rows.gram import gram, minus_gram
 from .._rows.matrix import Array, compressed, scale_rows
 from .._rows.sparse_gram import SparseGram, plus_diagonal
 from .._rows.threads import Crew
@@ -23,13 +25,17 @@ class PartialFactor:
         pivots = self.rows.pivots
         self.is_skipped = pivots == 0
         self.inverse_pivots = 1 / np.where(self.is_skipped, np.inf, pivots)
-        self._strip = np.concatenate(
-            [matrix.cross, matrix.dense[: border - first, border - first :]]
-        )
-        self.rows.forward(self._strip)
-        self.border = scale_rows(
-            self._strip[:first], self.inverse_pivots
-        )  # U's part there
+        self._strip = matrix.cross  # the border's columns, after the elimination
+        if matrix.upper.nnz or border > first:
+            beside = matrix.dense[: border - first, border - first :]
+            self._strip = np.concatenate([matrix.cross, beside])
+            self.rows.forward(self._strip)
+        self.scaled_border = self._strip[:first]
+
+    @cached_property
+    def border(self) -> Array:
+        """U's part in the border's columns, which is `scaled_border` over the pivots."""
+        return scale_rows(self.scaled_border, self.inverse_pivots)
 
     def schur_complement(self, crew: Crew | None = None) -> Array:
         """Return what is left of the dense block."""
@@ -45,7 +51,10 @@ class PartialFactor:
             self._strip[first:],
             self._strip[first:].T,
         )
-        left[count:, count:] -= self._strip[:first].T @ self.border
+        if self.scaled_border.size:
+            left[count:, count:] -= gram(
+                self.scaled_border, self.inverse_pivots, crew=crew
+            )
         return left
 
 
@@ -79,12 +88,11 @@ class SparseCholesky:
         ordering, (first, border) = own.matrix.ordering, own.matrix.upper.shape
         values = right.take(ordering.columns, axis=0).astype(np.float64, "C", copy=False)
         own.rows.forward(values[:border])
-        values[border:] -= own.border.T @ values[:first]
+        inverse = own.inverse_pivots.reshape(-1, *[1] * (values.ndim - 1))
+        values[border:] -= own.scaled_border.T @ (inverse * values[:first])
         if self._dense is not None:
             values[first:] = self._dense.solve(values[first:])
-        values[:first] = (values[:first].T * own.inverse_pivots).T - own.border @ values[
-            border:
-        ]
+        values[:first] = inverse * (values[:first] - own.scaled_border @ values[border:])
         own.rows.backward(values[:border])
         return values.take(ordering.place, axis=0)
 

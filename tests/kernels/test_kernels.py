@@ -127,7 +127,8 @@ def test_sparse_gram_matrices(kernels, drawn, storage, intercept):
     place = np.r_[[width] * intercept, rng.permutation(width)].astype(int)
     rows = np.flatnonzero(rng.random(n_rows) < 0.6)
     A = A[rows, 1 - intercept :][:, np.argsort(place)]
-    pair_sums = kernels.PairSums(matrix, rows, intercept, place, first, border)
+    n_thin = rng.integers(width - border + 1)
+    pair_sums = kernels.PairSums(matrix, rows, intercept, place, first, border, n_thin)
     for weight in rng.random((2, len(rows))):
         diagonal, pairs, cross, dense = pair_sums.sums(weight)
         upper, H = sp.coo_array(pairs, (first, border)).toarray(), A.T * weight @ A
