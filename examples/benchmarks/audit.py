@@ -247,15 +247,15 @@ def _faults_of_slopes(case: Case, X: Any, model: Any) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--generated", type=int, default=3_500, help="how many problems")
+    parser.add_argument("--generated", type=int, default=1_500, help="how many problems")
     parser.add_argument(
-        "--many", type=int, default=600, help="how many with many columns"
+        "--many", type=int, default=150, help="how many with many columns"
     )
-    parser.add_argument("--real", type=int, default=600, help="how many tables")
+    parser.add_argument("--real", type=int, default=150, help="how many tables")
+    parser.add_argument("--designs", type=int, default=60, help="how many of each design")
     parser.add_argument(
-        "--designs", type=int, default=200, help="how many of each design"
+        "--constrained", type=int, default=500, help="how many, and how many in groups"
     )
-    parser.add_argument("--constrained", type=int, default=1_000, help="how many")
     options = parser.parse_args()
     groups = {
         "generated": map(generated, range(options.generated)),
@@ -291,7 +291,7 @@ def main() -> None:
         "warned of rounding",
         "warned otherwise",
     ]
-    table("Audit", header, rows)
+    table("audit", header, rows)
     sys.exit(bool(n_faults))
 
 

@@ -217,34 +217,34 @@ def embedding_tables() -> None:
         for make in (gaussian, *COHERENT)
     )
     table(
-        "ℓ2, d=6, eps=0.5, δ=0.1",
-        ["matrix", "s", "failures", "mean", "±", "(d²+d)/s"],
+        "claim_l2",
+        ["matrix", "s", "failure rate", "mean squared error", "±", "(d² + d) / s"],
         rows,
     )
     kinds = (lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer)
     rows = (
         (
-            kind.__name__,
+            kind.__name__.removesuffix("EmbeddingTransformer").lower(),
             p,
             n,
             *(distortion(kind, spiked(n, d), p, 15) for d in (2, 4, 8, 16)),
         )
         for kind, p, n in product(kinds, (1, 1.5), (4_000, 40_000))
     )
-    table("Distortion on spiked", ["embedding", "p", "n", "d=2", "4", "8", "16"], rows)
+    table("claim_distortion", ["embedding", "p", "n", "d=2", "4", "8", "16"], rows)
     rows = ((d, (found := bad_case(d, 200)), found / d**2) for d in (4, 16, 64, 256))
-    table("A = [I; 0]", ["d", "distortion", "over d²"], rows)
+    table("claim_identity", ["d", "distortion", "over d²"], rows)
 
 
 def stable_tables() -> None:
     cdfs = power_cdfs(np.linspace(1, 2, 11), np.geomspace(1e-2, 1e2, 41))
     table(
-        "Order of the CDFs",
+        "claim_order",
         ["least step from one p to the next"],
         [[np.diff(cdfs.T).min()]],
     )
     rows = ((p, *row) for p in (1, 1.5, 1.9) for row in tails(p, 20, 200_000))
-    table("Tails, m=20", ["p", "tail", "t", "bound", "frequency"], rows)
+    table("claim_tails", ["p", "tail", "t", "bound", "frequency"], rows)
 
 
 def sampling_tables() -> None:
@@ -257,8 +257,15 @@ def sampling_tables() -> None:
         for make, p in product(COHERENT, (1, 1.5))
     )
     table(
-        "Worst κ_p, d=8",
-        ["matrix", "p", "A itself", "QR", "rounding", "two rounds"],
+        "claim_conditioning",
+        [
+            "matrix",
+            "p",
+            "ellipsoid of A itself",
+            "QR of the sketch",
+            "ellipsoid of the sketch",
+            "Algorithm 2",
+        ],
         rows,
     )
 
@@ -276,12 +283,12 @@ def sampling_tables() -> None:
         "p",
         f"within 0.1 at {size:,}",
         "worst",
-        "1 round",
-        "2",
+        "one round",
+        "two rounds",
         "uniform",
     ]
     table(
-        "Sampling, d=8", header, (compare(*case) for case in product(COHERENT, (1, 1.5)))
+        "claim_sampling", header, (compare(*case) for case in product(COHERENT, (1, 1.5)))
     )
 
 
@@ -293,16 +300,16 @@ def tool_tables() -> None:
         )
         for make in (gaussian, heavy_rows)
     )
-    table("Low rank, eps=0.1: worst excess", ["rows", "rank 1", "rank 5"], rows)
+    table("claim_low_rank", ["rows", "rank 1", "rank 5"], rows)
     rows = (
         (make.__name__, *(leverage_error(make(50_000, 8), p, 10) for p in (1, 1.5, 2)))
         for make in COHERENT
     )
-    table("Leverage: worst factor", ["matrix", "p=1", "1.5", "2"], rows)
+    table("claim_leverage", ["matrix", "p=1", "1.5", "2"], rows)
     rows = (
         (eps, hyperplane_excess(near_plane(30_000, 5), eps, 20)) for eps in (0.1, 0.01)
     )
-    table("Hyperplane", ["eps", "worst excess"], rows)
+    table("claim_hyperplane", ["eps", "worst excess"], rows)
 
 
 if __name__ == "__main__":

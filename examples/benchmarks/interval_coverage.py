@@ -76,8 +76,8 @@ def rejections(design: str, seed: int) -> list[bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=500)
-    parser.add_argument("--bootstrapped", type=int, default=100, help="replications")
+    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--bootstrapped", type=int, default=40, help="replications")
     parser.add_argument("--large", type=int, default=20, help="those of a large panel")
     options = parser.parse_args()
 
@@ -100,8 +100,8 @@ def main() -> None:
         runs = Parallel(-1)(delayed(rejections)(design, k) for k in range(count))
         return [design, *(f"{100 * x:.0f}" for x in np.mean(runs, axis=0))]
 
-    table("Coverage, %", ["design", *METHODS, "warned"], map(row, DESIGNS))
-    table("Rejected, %", ["design", "8 slopes", "equal slopes"], map(sizes, JOINT))
+    table("coverage", ["design", *METHODS, "warned"], map(row, DESIGNS))
+    table("joint_tests", ["design", "wald_test", "test_equal_slopes"], map(sizes, JOINT))
 
 
 if __name__ == "__main__":

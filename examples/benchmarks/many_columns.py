@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import workloads
 from peers import run_solver
-from ratios import Row, allocated, fit
-from release import released_package
-from timing import compare, seconds, table
+from ratios import Row, fit
+from timing import compare, shape_of, table
 
 from sklearn_lpsketch import SketchedQuantileRegressor, quantile_path
 
@@ -20,57 +19,44 @@ CAP = 420
 def _against(name: str, X: Any, y: Any, peer: str, repeats: int) -> Row:
     default, exact = compare([fit(X, y), fit(X, y, eps=0)], repeats)
     other = run_solver(peer, X, y, CAP)
+    speed_ups = other.seconds / default, other.seconds / exact
     return (
         name,
-        f"{len(y):,} × {X.shape[1]:,}",
+        shape_of(X),
         default,
         exact,
         peer,
         other.failure or other.seconds,
-        other.seconds / default,
-        other.seconds / exact,
+        *speed_ups,
     )
 
 
 def unpenalised() -> None:
     def rows() -> Iterator[Row]:
-        yield _against("panel", *workloads.panel(), "quantreg sfn", 3)
-        yield _against("panel", *workloads.panel(20_000, 2_000), "quantreg sfn", 5)
-        yield _against("factors", *workloads.factors(), "quantreg sfn", 3)
-        yield _against("wide", *workloads.wide(), "conquer", 3)
-        yield _against("wide, correlated", *workloads.wide(correlation=0.9), "conquer", 3)
-        for shape in [(50_000, 300), (10_000, 100), (1_000_000, 100)]:
-            yield _against("dense", *workloads.dense(*shape), "conquer", 5)
+        for name in ("panel", "price_slopes", "long_spline", "job_moves", "factors"):
+            yield _against(name, *getattr(workloads, name)(), "quantreg sfn", 3)
+        yield _against("mostly_dummies", *workloads.mostly_dummies(), "quantreg fnb", 15)
+        for shape in [(10_000, 100), (1_000_000, 100), (50_000, 300), (100_000, 1_000)]:
+            yield _against("dense", *workloads.dense(*shape), "conquer", 3)
+        yield _against("correlated", *workloads.wide(correlation=0.9), "conquer", 3)
 
-    header = ["problem", "shape", "default s", "eps=0 s", "peer", "peer s"]
-    table("Many columns", [*header, "speed-up", "speed-up, eps=0"], rows())
+    header = ["problem", "shape", "default, s", "eps=0, s", "other solver", "its time, s"]
+    table("many_columns", [*header, "speed-up", "speed-up, eps=0"], rows())
 
 
 def scaling() -> None:
     def rows() -> Iterator[Row]:
-        for name, (X, y) in [
-            ("panel", workloads.panel(100_000, 5_000)),
-            ("panel", workloads.panel()),
-            ("crossed", workloads.crossed()),
+        for name, arguments in [
+            ("panel", (100_000, 5_000)),
+            ("panel", ()),
+            ("crossed", ()),
+            ("job_moves", (1_000_000, 150_000, 30_000)),
         ]:
-            megabytes = allocated(fit(X, y)) / 1e6
-            yield (
-                name,
-                f"{len(y):,} × {X.shape[1]:,}",
-                seconds(fit(X, y)),
-                round(megabytes),
-            )
+            X, y = getattr(workloads, name)(*arguments)
+            ours = run_solver("ours, eps=0", X, y, CAP)
+            yield name, shape_of(X), ours.seconds, round(ours.peak_bytes / 1e6, 0)
 
-    def older() -> Iterator[Row]:
-        for n, d in [(50_000, 300), (10_000, 100)]:
-            X, y = workloads.dense(n, d)
-            before = partial(old.SketchedLpRegressor(eps=0).fit, X, y)
-            times = compare([fit(X, y, eps=0), before], 3)
-            yield f"{n:,} × {d}", times[1] / times[0]
-
-    table("Growth with the fixed effects", ["problem", "shape", "s", "MB"], rows())
-    with released_package() as old:
-        table("Exact dense fits against release 0.1.0", ["shape", "speed-up"], older())
+    table("levels", ["problem", "shape", "eps=0, s", "added memory, MB"], rows())
 
 
 def lasso() -> None:
@@ -93,12 +79,6 @@ def lasso() -> None:
             shown = other.failure or other.seconds
             yield f"{n:,} × {d:,}", alpha, ours, shown, other.seconds / ours, *ratios
 
-    header = ["shape", "alpha", "ours s", "conquer.reg s", "speed-up"]
-    paths = ["path to alpha s", "/ one fit", "default path s", "/ one fit"]
-    table("The lasso", [*header, *paths], rows())
-
-
-def main() -> None:
-    unpenalised()
-    scaling()
-    lasso()
+    header = ["shape", "alpha", "ours, s", "conquer.reg, s", "speed-up"]
+    paths = ["path to alpha, s", "in fits", "default path, s", "in fits"]
+    table("lasso", [*header, *paths], rows())

@@ -84,9 +84,12 @@ if __name__ == "__main__":
         folder = Path(directory)
         write(folder)
         size = sum(file.stat().st_size for file in folder.iterdir())
-        table(
+        print(
             f"{FILES * ROWS:,} × {len(COLUMNS)}: {size / 1e9:.1f} GB of Parquet, "
-            f"{size / N_WORKERS / WORKER_BYTES:.1f} times the workers' memory",
+            f"{size / N_WORKERS / WORKER_BYTES:.1f} times the workers' memory"
+        )
+        table(
+            "out_of_core",
             ["eps", "passes", "s", "gap", "worker peak MB", "client peak MB"],
             (measure(client, folder, eps) for eps in (0.01, 0)),
         )

@@ -1,4 +1,4 @@
-"""Time one median regression in a process of its own, on the solver's own format.
+"""Time one quantile regression in a process of its own, on the solver's own format.
 
 Every solver returns the intercept followed by the coefficients.
 """
@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from timing import typical
 
 Solver = Callable[[], Any]
 # A dense copy beyond this, with a peer's own copies of it, would exhaust memory.
@@ -35,40 +35,41 @@ def fit_estimator(model: Any, X: Any, y: Any) -> Any:
     return np.r_[model.intercept_, model.coef_]
 
 
-def lpsketch(eps: float, X: Any, y: Any) -> Solver:
-    from sklearn_lpsketch import SketchedLpRegressor
+def lpsketch(eps: float, X: Any, y: Any, quantile: float) -> Solver:
+    from sklearn_lpsketch import SketchedQuantileRegressor
 
-    return partial(fit_estimator, SketchedLpRegressor(eps=eps), X, y)
+    return partial(fit_estimator, SketchedQuantileRegressor(quantile, eps=eps), X, y)
 
 
-def scikit_learn(X: Any, y: Any) -> Solver:
+def scikit_learn(X: Any, y: Any, quantile: float) -> Solver:
     from sklearn.linear_model import QuantileRegressor
 
     X = X.tocsc() if sp.issparse(X) else X
-    return partial(fit_estimator, QuantileRegressor(alpha=0), X, y)
+    return partial(fit_estimator, QuantileRegressor(quantile=quantile, alpha=0), X, y)
 
 
-def statsmodels(X: Any, y: Any) -> Solver:
+def statsmodels(X: Any, y: Any, quantile: float) -> Solver:
     from statsmodels.regression.quantile_regression import QuantReg
 
     model = QuantReg(y, densely(X))
-    return lambda: model.fit(q=0.5).params
+    return lambda: model.fit(q=quantile).params
 
 
-def pinball(X: Any, y: Any) -> Solver:
+def pinball(X: Any, y: Any, quantile: float) -> Solver:
     from pinball.linear.solvers import get_solver
 
     solver, X = get_solver("pfn"), densely(X)
-    return lambda: solver.solve(X, y, 0.5).coefficients
+    return lambda: solver.solve(X, y, quantile).coefficients
 
 
-def pyqreg2(X: Any, y: Any) -> Solver:
+def pyqreg2(X: Any, y: Any, quantile: float = 0.5) -> Solver:
     from pyqreg import QuantReg
 
-    return partial(QuantReg(y, densely(X)).fit_preproc_ipm, 0.5, np.random.default_rng())
+    rng = np.random.default_rng()
+    return partial(QuantReg(y, densely(X)).fit_preproc_ipm, quantile, rng)
 
 
-OURS = {"ours, eps=0.01": partial(lpsketch, 0.01), "ours, eps=0": partial(lpsketch, 0.0)}
+OURS = {"ours, default": partial(lpsketch, 0.01), "ours, eps=0": partial(lpsketch, 0.0)}
 PYTHON_PEERS = {
     "scikit-learn": scikit_learn,
     "statsmodels": statsmodels,
@@ -77,7 +78,11 @@ PYTHON_PEERS = {
 }
 R_PEERS = {"quantreg pfn": "pfn", "quantreg sfn": "sfn", "conquer": "conquer"}
 PEERS = [*PYTHON_PEERS, *R_PEERS]
-R_SOLVERS = {**R_PEERS, "conquer.reg": "conquer.reg", "quantreg pxy": "pxy"}
+R_SOLVERS = {
+    **R_PEERS,
+    **{f"quantreg {name}": name for name in ("br", "fnb", "fnc", "pxy")},
+    "conquer.reg": "conquer.reg",
+}
 
 
 @dataclass(frozen=True)
@@ -90,14 +95,17 @@ class Outcome:
     failure: str = ""
 
 
-def run_solver(name: str, X: Any, y: Any, cap: float, alpha: float = 0.0) -> Outcome:
-    """Run a solver once, giving its whole process `cap` seconds.
+def run_solver(
+    name: str, X: Any, y: Any, cap: float, alpha: float = 0.0, quantile: float = 0.5
+) -> Outcome:
+    """Run a solver, giving its whole process `cap` seconds. A quick one is repeated.
 
     Only conquer.reg takes a penalty, which is `alpha` as the quantile regressor means it.
+    quantreg fnc has no intercept, and slopes that are not negative and sum to one.
     """
     with tempfile.TemporaryDirectory() as directory:
         folder = Path(directory)
-        np.float64(alpha).tofile(folder / "alpha")
+        np.array([quantile, alpha]).tofile(folder / "settings")
         try:
             command = _prepare(name, X, y, folder)
             done = subprocess.run(
@@ -110,8 +118,10 @@ def run_solver(name: str, X: Any, y: Any, cap: float, alpha: float = 0.0) -> Out
         if done.returncode:
             return Outcome(failure=_cause(done.stderr))
         result = np.fromfile(folder / "result")
-    loss = np.abs(y - X @ result[3:] - result[2]).sum()
-    loss += 2 * alpha * len(y) * np.abs(result[3:]).sum()
+    residual = y - X @ result[3:] - result[2]
+    loss = (
+        np.mean(residual * (quantile - (residual < 0))) + alpha * np.abs(result[3:]).sum()
+    )
     if not np.isfinite(loss):
         return Outcome(failure="failed: NaN coefficients")
     return Outcome(result[0], result[1], loss)
@@ -131,7 +141,9 @@ def _prepare(name: str, X: Any, y: Any, folder: Path) -> list[str]:
         X.indices.astype(np.int32).tofile(folder / "indices")
         X.indptr.astype(np.int32).tofile(folder / "indptr")
     else:
-        densely(X, intercept=not name.startswith("conquer")).T.tofile(folder / "X")
+        densely(X, intercept=not name.startswith(("conquer", "quantreg fnc"))).T.tofile(
+            folder / "X"
+        )
     return [
         "Rscript",
         str(Path(__file__).with_suffix(".R")),
@@ -159,13 +171,13 @@ def resident_bytes(field: str) -> float:
 
 
 def _time_here(name: str, folder: Path) -> None:
-    solver = (OURS | PYTHON_PEERS)[name](*pickle.loads((folder / "problem").read_bytes()))
+    X, y = pickle.loads((folder / "problem").read_bytes())
+    solver = (OURS | PYTHON_PEERS)[name](X, y, np.fromfile(folder / "settings")[0])
     if (reset_peak := Path("/proc/self/clear_refs")).exists():
         reset_peak.write_text("5")
-    before, began = resident_bytes("VmRSS"), time.perf_counter()
-    coef = solver()
-    seconds = time.perf_counter() - began
-    np.r_[seconds, resident_bytes("VmHWM") - before, coef].tofile(folder / "result")
+    before, found = resident_bytes("VmRSS"), []
+    seconds = typical(lambda: found.append(solver()))
+    np.r_[seconds, resident_bytes("VmHWM") - before, found[0]].tofile(folder / "result")
 
 
 if __name__ == "__main__":

@@ -43,8 +43,8 @@ def embeddings() -> None:
             scipy_time, two, one, between = compare([theirs, *ours], 15)
             yield name, scipy_time, two, scipy_time / two, one / two, between / two
 
-    header = ["problem", "SciPy s", "p=2 s", "speed-up", "p=1 / p=2", "p=1.5 / p=2"]
-    table("Embedding to 2,000 rows", header, rows())
+    header = ["problem", "SciPy, s", "ours at p=2, s", "speed-up"]
+    table("embeddings", [*header, "p=1 over p=2", "p=1.5 over p=2"], rows())
 
 
 def normal_equations(X: Any, y: Any) -> Any:
@@ -54,38 +54,30 @@ def normal_equations(X: Any, y: Any) -> Any:
     return scipy.linalg.solve(matrix, np.r_[y.sum(), y @ X], assume_a="pos")
 
 
+def _other_losses(X: Any, y: Any) -> dict[str, float]:
+    def quantiles(levels: Any) -> Any:
+        return partial(SketchedQuantileRegressor(levels).fit, X, y)
+
+    others = {
+        "p=1.5": fit(X, y, 1.5),
+        **{f"the quantile {level}": quantiles(level) for level in (0.1, 0.01, 0.001)},
+        "nine quantiles": quantiles(np.arange(1, 10) / 10),
+        "p=2": fit(X, y, 2),
+        "plain normal equations, with no checks": partial(normal_equations, X, y),
+    }
+    slow = {
+        "99 quantiles": quantiles(np.arange(1, 100) / 100),
+        "LinearRegression": partial(LinearRegression().fit, X, y),
+    }
+    median, *times = compare([fit(X, y), *others.values()], 5)
+    times += map(seconds, slow.values())
+    return {name: time / median for name, time in zip(others | slow, times, strict=True)}
+
+
 def losses() -> None:
-    def rows() -> Iterator[Row]:
-        for name in ("dense", "onehot"):
-            X, y = getattr(workloads, name)()
-            nine = partial(SketchedQuantileRegressor(np.arange(1, 10) / 10).fit, X, y)
-            theirs = (
-                partial(LinearRegression().fit, X, y),
-                partial(normal_equations, X, y),
-            )
-            one, between, several = compare([fit(X, y), fit(X, y, 1.5), nine], 15)
-            many = partial(SketchedQuantileRegressor(np.arange(1, 100) / 100).fit, X, y)
-            (most,) = compare([many], 3)
-            squares = compare([fit(X, y, 2), *theirs], 3)
-            yield name, one, between / one, several / one, most / one, *squares
-
-    header = ["problem", "p=1 s", "p=1.5 / p=1", "9 quantiles / 1", "99 / 1", "p=2 s"]
-    table("Other losses", [*header, "LinearRegression s", "normal equations s"], rows())
-
-
-def tails() -> None:
-    levels = [0.5, 0.1, 0.01, 0.001]
-
-    def rows() -> Iterator[Row]:
-        for name in ("dense", "onehot"):
-            X, y = getattr(workloads, name)()
-            fits = [partial(SketchedQuantileRegressor(q).fit, X, y) for q in levels]
-            median, *others = compare(fits, 5)
-            yield name, *(time / median for time in others)
-
-    table(
-        "Quantiles in a tail, in median fits", ["problem", *map(str, levels[1:])], rows()
-    )
+    names = ("dense", "onehot")
+    first, second = (_other_losses(*getattr(workloads, name)()) for name in names)
+    table("losses", ["fit", *names], ((k, first[k], second[k]) for k in first))
 
 
 def containers() -> None:
@@ -100,7 +92,7 @@ def containers() -> None:
     }
     array, *times = compare([fit(Z, y) for Z in (X, *kinds.values())], 9)
     rows = ((name, time / array) for name, time in zip(kinds, times, strict=True))
-    table("Containers, on dense", ["container", "time / array's"], rows)
+    table("containers", ["container", "its time over a float64 array's"], rows)
 
 
 def small() -> None:
@@ -116,12 +108,10 @@ def small() -> None:
                 f"{n:,} × {d}",
                 1e3 * ours,
                 1e3 * other,
-                1e3 * seconds(highs) if n < 10**4 else "",
+                1e3 * seconds(highs) if n < 10**4 else "not run",
             )
 
-    table(
-        "Small data", ["shape", "ours ms", "pyqreg2 ms", "QuantileRegressor ms"], rows()
-    )
+    table("small", ["shape", "ours, ms", "pyqreg2, ms", "scikit-learn, ms"], rows())
 
 
 def dask() -> None:
@@ -141,7 +131,7 @@ def dask() -> None:
         row("array", da.from_array(X, (500, 10)).persist(), y),
         row("DataFrame", frame[list(frame.columns[:-1])], frame["y"]),
     ]
-    table("2,000 partitions, on threads", ["X", "a pass s", "X.sum() s", "ratio"], rows)
+    table("dask", ["X", "a pass, s", "X.sum(), s", "ratio"], rows)
 
 
 def growth() -> None:
@@ -160,8 +150,8 @@ def growth() -> None:
                 1e9 * onehot / X.nnz,
             )
 
-    header = ["rows", "dense, d=20: s", "ns / nonzero", "MB", "onehot: s", "ns / nonzero"]
-    table("Growth with the rows", header, rows())
+    dense = ["dense with 20 columns, s", "ns for each entry", "MB allocated"]
+    table("growth", ["rows", *dense, "onehot, s", "ns for each nonzero"], rows())
 
 
 def allocated(function: Any) -> int:
@@ -186,6 +176,13 @@ def memory() -> None:
                 yield dtype, order, *shares, seconds(calls[0])
                 del mapped, calls
 
-    header = ["dtype", "order", "map %", "map, eps=0 %", "in memory %", "map s"]
+    header = [
+        "dtype",
+        "order",
+        "memory map, %",
+        "with eps=0, %",
+        "array, %",
+        "the map's fit, s",
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        table("Allocation as a share of X, 2,000,000 × 100", header, rows(Path(folder)))
+        table("memory", header, rows(Path(folder)))

@@ -69,9 +69,9 @@ def streamed() -> Iterator[tuple[Any, ...]]:
 if __name__ == "__main__":
     failures: list[str] = []
     header = ["problem", "eps", "true bounds", "worst gap", "worst excess", "most passes"]
-    table("Certified fits", header, certified(failures))
+    table("certified", header, certified(failures))
     header = ["problem", "p", "eps", "rows", "within eps", "worst excess"]
-    table("certify=False", header, uncertified())
+    table("uncertified", header, uncertified())
     header = ["eps", "within eps", "worst excess", "most state, MB"]
-    table("partial_fit on skewed, in order", header, streamed())
+    table("streamed", header, streamed())
     sys.exit(f"Failed: {', '.join(failures)}" if failures else 0)
