@@ -24,6 +24,11 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "ignore_pattern": r"flights\.py",
+    "subsection_order": [
+        f"../examples/{name}"
+        for name in ("fitting", "reporting", "tuning", "scaling", "sketching")
+    ],
+    "nested_sections": False,
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,
