@@ -1,5 +1,5 @@
 """The release, and the format of what it stores."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 # Format 1 is that of release 0.1.0, which recorded neither number.
-FORMAT = 2
+FORMAT = 3

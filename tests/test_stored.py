@@ -35,6 +35,10 @@ def test_a_stored_estimator(path):
     if isinstance(model, lp.Summary):
         assert "Pseudo-R²" in str(model)
         assert 0 < model.test_equal_slopes().p_value < 1
+        assert "Pseudo-R" in model.to_latex()
+        assert_allclose([part.coef for part in model.split()], model.coef)
+    elif isinstance(model, lp.Fits):
+        assert len(model.to_frame()) == model.gap.size
     else:
         assert outputs(clone(model).fit(X, y), X).shape == output.shape
     if path.stem.endswith("stream"):  # one more row must not replace the earlier ones
@@ -60,7 +64,7 @@ def test_every_class_is_stored():
     public = (getattr(lp, name) for name in lp.__all__)
     classes = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
     stored = {type(pickle.loads(path.read_bytes())) for path in PICKLES}
-    assert stored == classes | {lp.Summary}
+    assert stored == classes | {lp.Summary, lp.Fits}
 
 
 def test_the_version_is_recorded_and_a_later_format_refused(monkeypatch):

@@ -9,13 +9,24 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
+from scipy.optimize import LinearConstraint
 from sklearn.linear_model import Ridge
 
 import sklearn_lpsketch as lp
 
 
+def as_table(X):
+    firm, side = np.arange(len(X)) % 4, np.where(X[:, 1] > 0, "up", "down")
+    return pd.DataFrame({"a": X[:, 0], "b c": X[:, 1], "side": side, "firm": firm})
+
+
 def outputs(model, X):
+    if isinstance(model, lp.Fits):
+        return model.predict(X, np.resize(model.labels, len(X)))
+    if isinstance(model, lp.Summary) and model.model is not None:
+        return model.model.predict(as_table(X))
     if isinstance(model, lp.Summary):
         return np.concatenate(model.fitted_interval(X))
     return model.predict(X) if hasattr(model, "predict") else model.apply(X)
@@ -43,6 +54,25 @@ def record(folder):
         "identity": lp.SparseEmbeddingTransformer().fit(X),
     }
     models["summary"] = lp.summarize(models["quantiles"], X, y, random_state=0)
+    sum_to_one, differences = LinearConstraint([[1, 1]], 1, 1), sp.csr_array([[1.0, -1]])
+    for name, model in {
+        "constrained": lp.SketchedLpRegressor(1.5, positive=True, constraints=sum_to_one),
+        "elastic": lp.SketchedQuantileRegressor(alpha=0.1, l1_ratio=0.5, bounds=(-1, 1)),
+        "fused": lp.SketchedQuantileRegressor(alpha=0.1, penalty_matrix=differences),
+        "elastic_cv": lp.SketchedQuantileRegressorCV(
+            alphas=3, cv=2, l1_ratio=0.5, positive=True
+        ),
+        "additive": lp.AdditiveQuantileRegressor(
+            [0.2, 0.8], n_knots=4, monotonic_cst=[1, 0], cv=2
+        ),
+    }.items():
+        models[name] = model.set_params(random_state=0).fit(X, y)
+    table = as_table(X).assign(y=y)
+    models["groups"] = lp.fit_by_group(X, y, table["side"], quantile=[0.2, 0.8])
+    models["windows"] = lp.fit_rolling(X, y, 50, step=30)
+    models["formula"] = lp.quantreg(
+        "y ~ center(a) + `b c` + side | firm", table, [0.4, 0.6]
+    )
     matrices = []
     for kind in (lp.SparseEmbeddingTransformer, lp.DenseEmbeddingTransformer):
         for p in (1, 1.5, 2):
