@@ -41,7 +41,8 @@ def _rehline(X: Any, y: Any, alpha: float) -> tuple[Any, float]:
         model = rehline.plqERM_Ridge(MEDIAN, C=1e3 / len(y), A=A, b=b)
     with warnings.catch_warnings(action="ignore"):
         time = seconds(partial(model.fit, X, y))
-    return time, _objective(X, y, model.coef_, alpha)
+    is_feasible = alpha or (A @ model.coef_ + b).min() > -1e-3
+    return time, _objective(X, y, model.coef_, alpha) if is_feasible else np.inf
 
 
 def _rows() -> Iterator[tuple[Any, ...]]:
@@ -65,14 +66,8 @@ def _rows() -> Iterator[tuple[Any, ...]]:
         ("constrained", combined, times[0], "ReHLine", _rehline(X, y, 0.0)),
         ("elastic net", elastic, times[1], "ReHLine", _rehline(X, y, ALPHA)),
     ]:
-        yield (
-            fit,
-            time,
-            time / plain,
-            other,
-            its_time,
-            f"{loss / model.objective_ - 1:.0e}",
-        )
+        excess = f"{loss / model.objective_ - 1:.0e}".replace("inf", "infeasible")
+        yield fit, time, time / plain, other, its_time, excess
 
 
 def main() -> None:

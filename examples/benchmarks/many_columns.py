@@ -8,7 +8,7 @@ import numpy as np
 import workloads
 from peers import run_solver
 from ratios import Row, fit
-from timing import compare, shape_of, table
+from timing import compare, shape_of, table, typical
 
 from sklearn_lpsketch import SketchedQuantileRegressor, quantile_path
 
@@ -16,8 +16,10 @@ from sklearn_lpsketch import SketchedQuantileRegressor, quantile_path
 CAP = 420
 
 
-def _against(name: str, X: Any, y: Any, peer: str, repeats: int) -> Row:
-    default, exact = compare([fit(X, y), fit(X, y, eps=0)], repeats)
+def _against(name: str, X: Any, y: Any, peer: str) -> Row:
+    """Quick fits are repeated without a pause, as the other solver's are."""
+    rounds = [[typical(fit(X, y, eps=eps)) for eps in (0.01, 0)] for _ in range(3)]
+    default, exact = np.median(rounds, axis=0)
     other = run_solver(peer, X, y, CAP)
     speed_ups = other.seconds / default, other.seconds / exact
     return (
@@ -34,11 +36,11 @@ def _against(name: str, X: Any, y: Any, peer: str, repeats: int) -> Row:
 def unpenalised() -> None:
     def rows() -> Iterator[Row]:
         for name in ("panel", "price_slopes", "long_spline", "job_moves", "factors"):
-            yield _against(name, *getattr(workloads, name)(), "quantreg sfn", 3)
-        yield _against("mostly_dummies", *workloads.mostly_dummies(), "quantreg fnb", 15)
+            yield _against(name, *getattr(workloads, name)(), "quantreg sfn")
+        yield _against("mostly_dummies", *workloads.mostly_dummies(), "quantreg fnb")
         for shape in [(10_000, 100), (1_000_000, 100), (50_000, 300), (100_000, 1_000)]:
-            yield _against("dense", *workloads.dense(*shape), "conquer", 3)
-        yield _against("correlated", *workloads.wide(correlation=0.9), "conquer", 3)
+            yield _against("dense", *workloads.dense(*shape), "conquer")
+        yield _against("correlated", *workloads.wide(correlation=0.9), "conquer")
 
     header = ["problem", "shape", "default, s", "eps=0, s", "other solver", "its time, s"]
     table("many_columns", [*header, "speed-up", "speed-up, eps=0"], rows())

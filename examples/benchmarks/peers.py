@@ -159,8 +159,8 @@ def _cause(stderr: str) -> str:
         return "too large"
     if "singular" in stderr.lower():
         return "failed: singular matrix"
-    errors = [line for line in stderr.splitlines() if "rror" in line]
-    return f"failed: {errors[-1][:60] if errors else 'crashed'}"
+    print(stderr[-500:], file=sys.stderr)
+    return "failed"
 
 
 def resident_bytes(field: str) -> float:
