@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 import workloads
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import optimum
@@ -212,3 +213,9 @@ def test_bad_rows_to_predict(data):
     ]:
         with pytest.raises(ValueError, match=message):
             model.predict(table)
+
+
+def test_scikit_learns_setting_for_tables_changes_nothing(data):
+    with sklearn.config_context(transform_output="pandas"):
+        predicted = quantreg("wage ~ w | firm", data).model.predict(data)
+    assert_array_equal(predicted, quantreg("wage ~ w | firm", data).model.predict(data))

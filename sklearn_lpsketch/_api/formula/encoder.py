@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..._rows.matrix import Array
@@ -18,10 +17,11 @@ from .levels import Levels
 from .parts import Parts, Use, merged, uses_in
 
 
-class FormulaEncoder(TransformerMixin, PublicEstimator):
+class FormulaEncoder(PublicEstimator):
     """Makes the columns of a formula's right side, and then the dummies of its effects.
 
     A level that `fit` never saw is replaced by the commonest one, with a warning.
+    It is no `TransformerMixin`, so that `set_config` cannot ask it for a dense table.
 
     Attributes
     ----------
