@@ -207,6 +207,7 @@ def test_bad_input(formula, options, message, data):
 def test_bad_rows_to_predict(data):
     model = quantreg("wage ~ w", data).model
     for table, message in [
+        (data[:0], "no rows"),
         (data[["firm"]], "no column 'w'"),
         (data.assign(w=np.nan), "missing values in 'w'"),
         (data.assign(w="3,5"), "had numbers in the fit, but has text"),

@@ -26,6 +26,8 @@ def names_of(data: Any) -> list[str]:
 def read_columns(data: Any, uses: dict[str, Use], checks_text: bool) -> Any:
     """Return them as a new pandas table. Text becomes categorical, and blanks missing."""
     pandas, names, columns = arguments.optional("pandas", "quantreg"), names_of(data), {}
+    if not len(data):
+        raise ValueError("The table has no rows.")
     for name, use in uses.items():
         _require_one(name, names)
         if is_instance(data, "polars", "DataFrame"):

@@ -137,8 +137,6 @@ def _complete_rows(data: Any, uses: dict[str, Use]) -> Any:
         raise ValueError(
             f"No row is complete: {counts.idxmax()!r} is missing in {counts.max():,} of "
             f"the {len(table):,} rows."
-            if len(table) and uses
-            else "The table has no rows."
         )
     return table[~is_dropped].reset_index(drop=True) if is_dropped.any() else table
 
