@@ -110,7 +110,7 @@ def _from_objects(pandas: Any, column: Any) -> Any:
 def _refuse_numbers_as_text(name: str, texts: Any) -> None:
     numbers = [text for text in texts if _NUMBER.fullmatch(text.strip())]
     if 2 * len(numbers) > len(texts):
-        # The least usual value is the likeliest to have made the reader give up.
+        # Show what made read_csv give up: a value that is not plain digits.
         others = sorted(set(texts) - set(numbers))
         example = max(numbers, key=lambda text: not text.isdigit())
         raise ValueError(

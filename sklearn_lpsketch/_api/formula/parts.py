@@ -94,14 +94,9 @@ def _uses(factor: Any, others: set[str]) -> Iterator[tuple[str, Use]]:
         calls = [node for node in ast.walk(root) if isinstance(node, ast.Call)]
         label = root.args[0] if _is_call(root, "C") else None  # type: ignore[attr-defined]
         functions = {call.func for call in calls}
+        special = {root: Use.ALONE, label: Use.LABEL}
         for node in ast.walk(root):
-            use = (
-                Use.ALONE
-                if node is root
-                else Use.LABEL
-                if node is label
-                else Use.COMPUTED
-            )
+            use = special.get(node, Use.COMPUTED)
             if _is_call(node, "Q"):
                 yield str(ast.literal_eval(node.args[0])), use  # type: ignore[attr-defined]
             elif isinstance(node, ast.Name) and not (
