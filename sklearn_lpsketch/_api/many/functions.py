@@ -39,7 +39,7 @@ def fit_by_group(
 ) -> Fits:
     """Fit a quantile regression to each group of rows, exactly and with its own proof.
 
-    For small groups that is about a hundred times as fast as a loop over an estimator.
+    For small groups that is far quicker than a loop over an estimator.
 
     Parameters
     ----------
