@@ -86,6 +86,9 @@ class Cholesky:
             return blas.dtrsv(lower, half, lower=True, trans=1, overwrite_x=True)
         return lapack.dpotrs(lower, right, lower=True)[0]
 
+    def solve_root(self, right: Array) -> Array:
+        return blas.dtrsm(1.0, self._upper.T, right, lower=True, trans_a=1)
+
     def inverse_diagonal(self) -> Array:
         inverse = self.inverse_factor()
         return np.einsum("ij,ij->i", inverse, inverse)

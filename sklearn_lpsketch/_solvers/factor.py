@@ -18,6 +18,9 @@ class Factor(Protocol):
     def solve(self, right: Array) -> Array:
         """Return ``inv(matrix) @ right``."""
 
+    def solve_root(self, right: Array) -> Array:
+        """Return ``inv(R) @ right``, for a matrix `right` and ``R.T @ R = matrix``."""
+
     def inverse_diagonal(self) -> Array:
         """Return the diagonal of ``inv(matrix)``."""
 

@@ -92,9 +92,23 @@ class SparseCholesky:
         values[border:] -= own.scaled_border.T @ (inverse * values[:first])
         if self._dense is not None:
             values[first:] = self._dense.solve(values[first:])
+        return self._substituted_back(values)
+
+    def solve_root(self, right: Array) -> Array:
+        values, pivots = np.array(right, np.float64, order="C"), self._partial.rows.pivots
+        values[: len(pivots)] *= np.sqrt(pivots)[:, None]
+        if self._dense is not None:
+            values[len(pivots) :] = self._dense.solve_root(values[len(pivots) :])
+        return self._substituted_back(values)
+
+    def _substituted_back(self, values: Array) -> Array:
+        """Solve for the eliminated columns, given the others, and undo the ordering."""
+        own = self._partial
+        first, border = own.matrix.upper.shape
+        inverse = own.inverse_pivots.reshape(-1, *[1] * (values.ndim - 1))
         values[:first] = inverse * (values[:first] - own.scaled_border @ values[border:])
         own.rows.backward(values[:border])
-        return values.take(ordering.place, axis=0)
+        return values.take(own.matrix.ordering.place, axis=0)
 
     def selected_inverse(self) -> SparseGram:
         """Return the inverse's entries wherever the factor has any."""

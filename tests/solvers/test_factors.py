@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_lpsketch._rows.ordering import CORNER, Ordering
+from sklearn_lpsketch._rows.ordering import BORDER, CORNER, Ordering
 from sklearn_lpsketch._rows.threads import Crew
 from sklearn_lpsketch._solvers.design import Design
 from sklearn_lpsketch._solvers.factor import factorise
@@ -37,3 +37,15 @@ def test_a_singular_block_is_noticed_wherever_it_is(empty):
         raised = factorise(np.diag(diagonal), crew)
     assert not raised.is_exact
     assert_allclose(raised.solve(diagonal), diagonal / 4)
+
+
+@pytest.mark.parametrize(
+    "kinds", [None, [0] * 6 + [1, 2, CORNER, CORNER, BORDER, BORDER]]
+)
+def test_the_root_times_its_transpose_is_the_inverse(kinds, rng):
+    levels = np.eye(6)[np.arange(90) % 6]
+    A = np.c_[levels, rng.standard_normal((90, 6))]
+    weight = rng.random(90) + 0.1
+    design = Design(sp.csr_array(A), None, kinds and Ordering(np.array(kinds)))
+    root = design.factor(weight).solve_root(np.eye(12))
+    assert_allclose(root @ root.T, np.linalg.inv(A.T * weight @ A), atol=1e-12)
