@@ -18,6 +18,7 @@ WIDTH = slice(1, 3)  # on the central path, part * slack = mu * width
 DUAL = 3
 PART = slice(4, 6)
 SLACK = slice(6, 8)
+VARIABLES = slice(3, 8)  # those three; the rest is worked out from them
 CURVATURE = 8
 HESSIAN_WEIGHT = 9
 RIGHT_SIDE = 10

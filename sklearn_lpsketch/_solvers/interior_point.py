@@ -16,6 +16,7 @@ from .finite_termination import project_to_optimum
 from .iterate import InteriorPoint
 from .plq_iterate import PlqInteriorPoint
 from .problem import Problem, Solution
+from .shrinking import ShrinkingInteriorPoint, is_worth_shrinking
 
 _MAX_STEPS = 400
 # An extreme quantile starts from a gap that is larger by up to this factor.
@@ -65,11 +66,10 @@ def solve_interior_point(
     more than too large a one.
     """
     problem = problem.formed()
-    rows = problem.plq_rows
-    iterate = (
-        PlqInteriorPoint(problem, start, rows) if rows else InteriorPoint(problem, start)
-    )
-    loss, residual = problem.loss, iterate.residual()
+    loss, rows = problem.loss, problem.plq_rows
+    seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
+    iterate = _first_iterate(problem, start, seeks_vertex)
+    residual = iterate.residual()
     total = iterate.total_loss(residual)
     cold_mu = max(2 * total / iterate.total_barrier, _COARSEST**loss.p)
     if not np.isfinite(cold_mu):
@@ -83,7 +83,6 @@ def solve_interior_point(
     iterate.centre(residual, mu)
     may_diverge = problem.negative_gradient is not None and problem.damping is None
     diverged = _DIVERGED * iterate.problem.weight @ (np.abs(residual) + 1)
-    seeks_vertex = loss.p == 1 and not accuracy.gap and problem.damping is None
     infeasibility, n_jammed, n_on_fit = 1.0, 0, 0
     halved_at, halved_to = 0, mu
     for n_steps in range(_MAX_STEPS):
@@ -133,6 +132,14 @@ def solve_interior_point(
     least_slack = _ROUGH_SLACK if mu > least_mu else _FINAL_SLACK
     solution = iterate.solution(iterate.has_slack(least_slack))
     return cross_over(problem, solution) if seeks_vertex and not rows else solution
+
+
+def _first_iterate(problem: Problem, start: Array, seeks_vertex: bool) -> InteriorPoint:
+    if problem.plq_rows:
+        return PlqInteriorPoint(problem, start, problem.plq_rows)
+    if seeks_vertex and is_worth_shrinking(problem):
+        return ShrinkingInteriorPoint(problem, start)
+    return InteriorPoint(problem, start)
 
 
 def exact_accuracy(p: float) -> Accuracy:

@@ -58,17 +58,24 @@ class InteriorPoint:
     least_gap = 0.0  # a smaller one is lost in the rounding of a term
 
     def __init__(self, problem: Problem, start: Array) -> None:
-        self.problem, self.start, self.coef = problem, start, start
+        self.start, self.coef = start, start
+        self._factor: Factor | Array
+        self._set_up(problem)
+
+    def _set_up(self, problem: Problem) -> None:
+        """Make room for the variables of this problem's rows."""
+        for cached in ("_rowwise", "_n_correctors"):
+            vars(self).pop(cached, None)
+        self.problem = problem
         self.n_rows, self.p = problem.design.n_rows, problem.loss.p
         # Padding repeats the last row at no weight, which changes no step.
         self._padded = row.new_state(-(-self.n_rows // 4) * 4, self.p)
         self.state = self._padded[:, : self.n_rows]
         self._negative_gradient = (
-            np.zeros(len(start))
+            np.zeros(problem.design.width)
             if problem.negative_gradient is None
             else problem.negative_gradient
         )
-        self._factor: Factor | Array
         # Curvature makes a step's primal and dual lengths equal.
         self.is_tied = self.p > 1 or problem.damping is not None
         self._shards = _shards(problem.design.matrix)
@@ -205,19 +212,21 @@ class InteriorPoint:
         count = 0 if self.is_tied else self._n_correctors
         return self._rowwise, self.problem.design.factor(weight), count
 
+    @property
+    def factor(self) -> Factor:
+        """The last step's factored Hessian."""
+        made = self._factor
+        return Cholesky.from_factor(made) if isinstance(made, np.ndarray) else made
+
     def solution(self, is_on_fit: Array) -> Solution:
         loss, dual = self.problem.loss, self.state[row.DUAL].copy()
         if self.p == 1:  # the slacks keep digits that the dual loses
             upper, lower = self.state[row.SLACK]
             dual = np.where(upper < lower, loss.above - upper, lower - loss.below)
         weight = self.state[row.HESSIAN_WEIGHT].copy()
-        factor = self._factor
-        factor = (
-            Cholesky.from_factor(factor) if isinstance(factor, np.ndarray) else factor
-        )
-        return Solution(self.coef, dual, is_on_fit, weight, factor)
+        return Solution(self.coef, dual, is_on_fit, weight, self.factor)
 
-    def has_slack(self, least: float) -> Array:
+    def has_slack(self, least: float | Array) -> Array:
         """Return which rows have at least this much slack on both sides."""
         return self.state[row.SLACK].min(axis=0) > least
 

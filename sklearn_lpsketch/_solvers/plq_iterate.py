@@ -113,7 +113,7 @@ class PlqInteriorPoint(InteriorPoint):
         is_on_fit = self._barrier.kept_slack(length, SHRUNK) & ~self._plq.loss.is_soft
         return np.concatenate([super().kept_slack(length), is_on_fit])
 
-    def has_slack(self, least: float) -> Array:
+    def has_slack(self, least: float | Array) -> Array:
         """These rows have no unit of their own, so their curvature decides."""
         loss, barrier = self._plq.loss, self._barrier
         stiffness = self._row_stiffness if self.p == 1 else self._stiffness

@@ -75,6 +75,11 @@ class Problem:
             self.n_term_rows - (len(self.y) - count),
         )
 
+    def restricted(self, rows: Array, dual: Array) -> "Problem":
+        """Return some rows, and the others' tangents. Their `dual` is zero in `rows`."""
+        own = self.design.take(rows), self.y[rows], self.weight[rows]
+        return Problem(*own, self.loss.take(rows), self.infeasibility(dual))
+
     @property
     def dual_weight(self) -> Array:
         """Each dual's factor in the gradient: the row's weight, or 1 for `plq`."""
