@@ -17,6 +17,9 @@ _MAX_ENTRIES, _MAX_WIDTH = (5_000 if NAME == "numpy" else 250_000), 320
 # The rows on the fit must leave each column this share of its square, beside the columns
 # before it. Their normal equations then keep enough digits to refine with.
 _LEAST_PIVOT = 1e-9
+# With so many columns that the quantile splits evenly, the optimum is seldom unique. The
+# intercept may be one of them.
+_EVEN_SPLITS = 3
 
 
 def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
@@ -25,7 +28,7 @@ def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
     is_small = width <= _MAX_WIDTH and width * len(weight) <= _MAX_ENTRIES
     if loss.p > 1 or problem.n_term_rows or not is_small:
         return None
-    if is_sparse(matrix := problem.design.matrix):
+    if is_sparse(matrix := problem.design.matrix) or _has_level_edges(problem):
         return None
     scale = len(weight) / absolute_sums(matrix)
     negative_gradient = (
@@ -48,3 +51,17 @@ def unique_optimum(problem: Problem, near: Array | None) -> Solution | None:
     is_on_fit[vertex.basis.rows] = True
     coef, dual = vertex.coef * scale, vertex.dual / weight
     return Solution(coef, dual, is_on_fit, 1.0 * is_on_fit, factor)
+
+
+def _has_level_edges(problem: Problem) -> bool:
+    """Guess so from the dummies whose count of rows, times the quantile, is whole.
+
+    Such a dummy's coefficient can move between two rows without changing the loss. The
+    count is ``sum(abs(w * a))**2 / sum((w * a)**2)``, seldom whole for other columns.
+    """
+    matrix, weight = problem.design.matrix, problem.weight
+    if problem.negative_gradient is not None or matrix.shape[1] < _EVEN_SPLITS:
+        return False
+    count = absolute_sums(matrix, weight) ** 2 / absolute_sums(matrix, weight**2, 2)
+    below = count * problem.loss.above / 2
+    return bool(np.count_nonzero(np.abs(below - below.round()) < 1e-6) >= _EVEN_SPLITS)

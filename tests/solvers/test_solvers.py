@@ -95,3 +95,17 @@ def test_an_extreme_quantile_takes_few_more_steps_than_the_median(
         coef = solve(problem, EXACT).coef
     assert counts[1] <= 1.6 * counts[0]
     assert_allclose(coef, optimum(("quantile", level), A[:, 1:], y)[1], atol=1e-7)
+
+
+@pytest.mark.parametrize(("level", "is_tried"), [(0.5, False), (0.37, True)])
+def test_evenly_split_dummies_skip_the_simplex_method(level, is_tried, rng, monkeypatch):
+    A = np.c_[np.eye(4).repeat(30, axis=0) / 8, rng.standard_normal(120)]
+    y, tries = rng.standard_normal(120), []
+    monkeypatch.setattr(
+        "sklearn_lpsketch._solvers.unique_optimum.solve_simplex",
+        lambda *args, **options: tries.append(args),
+    )
+    found = solve(Problem(Design(A), y, np.full(120, 3.0), Loss.pinball(level)), EXACT)
+    best = optimum(("quantile", level), A, y, intercept=False)[0]
+    assert objective(("quantile", level), y - A @ found.coef) == pytest.approx(best)
+    assert bool(tries) == is_tried
