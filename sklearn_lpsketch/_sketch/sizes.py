@@ -12,8 +12,8 @@ from .._rows.matrix import (
 
 # From this width on, a few passes to order the columns cost less than they save.
 _MANY_COLUMNS = 500
-# From this width on, skipping the zeros of a dense array can pay for finding them.
-_SOME_COLUMNS = 40
+# A sparse row costs as much as a dense one of this width, and this many more per nonzero.
+_ROW_WIDTH, _NONZERO_WIDTH = 10, 5
 # Random columns through which row norms are estimated.
 PROJECTIONS = 8
 
@@ -30,9 +30,8 @@ def are_many_and_sparse(some_rows: Matrix) -> bool:
 
 
 def are_mostly_zeros(some_rows: Matrix) -> bool:
-    """Whether an exact solve of rows like these is a fifth quicker in sparse form."""
-    width = some_rows.shape[1]
-    return width >= _SOME_COLUMNS and 5 * nonzeros_per_row(some_rows) <= width
+    """Whether an exact solve of rows like these is quicker in sparse form."""
+    return _ROW_WIDTH + _NONZERO_WIDTH * nonzeros_per_row(some_rows) <= some_rows.shape[1]
 
 
 def sparse_sketch_size(width: int) -> int:
