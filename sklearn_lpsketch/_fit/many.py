@@ -13,7 +13,7 @@ import numpy as np
 from .._kernels import kernels
 from .._kernels.arguments import Array
 from .._kernels.segments import Segments
-from .._proof.batch import prove_segments
+from .._proof.batch import NullDirections, prove_segments
 from .._proof.proof import EXACT_GAP
 from .._refine.plan import Plan
 from .._rows.blas import BLAS
@@ -22,6 +22,7 @@ from .._rows.frame import Frame
 from .._rows.matrix import power_of_two, to_dense
 from .._rows.memory import MemoryStorage
 from .._rows.rows import Rows
+from .collinear_segments import propose_null_directions, shortened
 from .linear_models import fit_linear_models
 from .model import Model
 
@@ -125,21 +126,40 @@ def _fit_batch(
     segments = Segments(
         to_dense(own.stored_X), y, weight, *ends, plan.objective.fit_intercept
     )
+    dither = _DITHER * (2 * kernels.row_uniform(0, own.index) - 1)
+    found = _solve_and_prove(segments, NullDirections.none(segments), dither, plan)
+    fits.coef[which], fits.mean_loss[which], fits.gap[which] = found
+
+    left = np.flatnonzero(~(fits.gap[which] <= EXACT_GAP).all(axis=1))
+    if len(left):
+        segments = segments._replace(starts=ends[0][left], stops=ends[1][left])
+        null = NullDirections.checked(segments, propose_null_directions(segments))
+        if null.is_dropped.any():
+            which, found = which[left], _solve_and_prove(segments, null, dither, plan)
+            fits.coef[which], fits.mean_loss[which], fits.gap[which] = found
+
+
+def _solve_and_prove(
+    segments: Segments, null: NullDirections, dither: Array, plan: Plan
+) -> list[Array]:
+    """Return the coefficients, mean losses and gaps, with the axes of `ManyFits`."""
     centre, spread = _centres_and_spreads(segments)
-    scale = np.where(spread > 0, spread, np.ptp(y) or 1.0)
+    scale = np.where(spread > 0, spread, np.ptp(segments.y) or 1.0)
     if not segments.intercept:
         centre, scale = 0 * centre, np.maximum(scale, np.abs(centre))
-    dither = _DITHER * (2 * kernels.row_uniform(0, own.index) - 1)
-    through = _interpolations(segments)
-    for number, loss in enumerate(plan.losses):
+    units, through, found = (
+        np.column_stack([centre, scale]),
+        _interpolations(segments),
+        [],
+    )
+    for loss in plan.losses:
         coefs, duals = kernels.solve_segments(
-            segments, loss, np.column_stack([centre, scale]), dither
+            segments, loss, units, dither, null.is_dropped
         )
+        coefs = shortened(coefs, null.vectors, segments.intercept)
         coefs = np.where(np.isnan(coefs), through, coefs)
-        fits.coef[which, number] = coefs
-        fits.mean_loss[which, number], fits.gap[which, number] = prove_segments(
-            segments, loss, coefs, duals, spread
-        )
+        found.append((coefs, *prove_segments(segments, loss, coefs, duals, spread, null)))
+    return [np.stack(values, axis=1) for values in zip(*found, strict=True)]
 
 
 def _centres_and_spreads(segments: Segments) -> tuple[Array, Array]:

@@ -157,20 +157,25 @@ cdef class SegmentSearch:
             coef[0] = -accurate_sum(-level, -coef[0], self.S.first_row(), coef + 1, self.S.width - 1)
 
 
-def solve_segments(segments, loss, y_units, dither):
+def solve_segments(segments, loss, y_units, dither, is_dropped):
     cdef SegmentReader S = SegmentReader(segments)
     cdef SegmentSearch search = SegmentSearch(S)
     cdef double above = loss.above, below = loss.below
     y_units, dither = vector(y_units, 2 * S.count), vector(dither, len(segments.y))
+    is_dropped = vector(is_dropped, S.count * S.width, np.uint8)
     results = np.full((S.count, S.width), np.nan), np.zeros(S.total)
     cdef const double* units = doubles(y_units)
     cdef const double* draws = doubles(dither)
     cdef double* coef = doubles(results[0])
     cdef double* dual = doubles(results[1])
-    cdef intp k
+    cdef const uint8_t* dropped = <const uint8_t*>address(is_dropped)
+    cdef intp j, k
     with nogil:
         for k in range(S.count):
             S.load(k)
+            for j in range(S.width):
+                if dropped[k * S.width + j]:
+                    S.size[j] = 0
             if (
                 search.begin(above, below, units[2 * k], units[2 * k + 1], draws + S.start)
                 and search.search()

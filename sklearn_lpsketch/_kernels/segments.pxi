@@ -95,10 +95,10 @@ def sum_segments(segments, loss, coefs, duals):
     cdef double above = loss.above, below = loss.below, level, working
     coefs, duals, scratch = vector(coefs, S.count * d), vector(duals, S.total), np.empty(4 * S.longest)
     results = np.empty((4, S.count)), np.empty((2, S.count, d)), np.empty((S.count, d, d))
-    is_empty = np.empty((S.count, d), bool)
+    sizes = np.empty((S.count, d))
     cdef double[:, ::1] totals = results[0]
     cdef double[:, :, ::1] gradients = results[1], gram = results[2]
-    cdef uint8_t* empty = <uint8_t*>address(is_empty)
+    cdef double* size = doubles(sizes)
     cdef const double* coef = doubles(coefs)
     cdef const double* dual = doubles(duals)
     cdef double* residual = doubles(scratch)
@@ -118,7 +118,7 @@ def sum_segments(segments, loss, coefs, duals):
                 working, column = coef[j], S.columns + j * n
                 if j < S.first:
                     working = accurate_sum(coef[0], -level, S.first_row(), coef + 1, d - 1)
-                working, empty[k * d + j] = working * S.size[j], S.size[j] == 0
+                working, size[k * d + j] = working * S.size[j], S.size[j]
                 for i in range(n):
                     residual[i] -= column[i] * working
                     terms[i] += fabs(column[i] * working)
@@ -133,4 +133,4 @@ def sum_segments(segments, loss, coefs, duals):
             totals[0, k], totals[1, k] = dot(weight, spare, n), dot(force, residual, n)
             totals[2, k], totals[3, k] = dot(weight, terms, n), add_up(weight, n)
             coef, dual = coef + d, dual + n
-    return SegmentSums(*results[0], *results[1], results[2], is_empty)
+    return SegmentSums(*results[0], *results[1], results[2], sizes)

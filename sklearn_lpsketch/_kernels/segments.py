@@ -39,7 +39,7 @@ class SegmentSums(NamedTuple):
     gradient: Array  # A.T @ (w * u)
     gradient_squares: Array  # for each column, the sum of its terms' squares
     gram: Array  # A.T @ diag(w**2) @ A
-    is_empty: Array  # which working columns are zero
+    size: Array  # by which each working column was divided, or 0 if it is zero
 
 
 def _working(segments: Segments, rows: slice) -> tuple[Array, Array, Array]:
@@ -52,21 +52,21 @@ def _working(segments: Segments, rows: slice) -> tuple[Array, Array, Array]:
 
 
 def solve_segments(
-    segments: Segments, loss: LossShape, y_units: Array, dither: Array
+    segments: Segments, loss: LossShape, y_units: Array, dither: Array, is_dropped: Array
 ) -> tuple[Array, Array]:
     """Return each segment's coefficients, or NaN, and the duals of one after another.
 
     `y_units` has a centre and a scale for each. The search adds each row's `dither` to
-    its scaled y. The kernel starts from the last segment's basis, as far as they share
-    it.
+    its scaled y. A column that `is_dropped` in a segment gets a zero there. The kernel
+    starts from the last segment's basis, as far as they share it.
     """
     first = int(segments.intercept)
     coefs = np.full((len(segments.starts), first + segments.X.shape[1]), np.nan)
     duals = [np.zeros(count) for count in segments.stops - segments.starts]
     for k, rows in enumerate(map(slice, segments.starts, segments.stops)):
         (A, centre, size), (y_centre, y_scale) = _working(segments, rows), y_units[k]
-        used, weight = np.flatnonzero(A.any(axis=0)), segments.weight[rows]
-        y, weight = segments.y[rows], weight / weight.max()
+        used = np.flatnonzero(A.any(axis=0) & ~is_dropped[k])
+        y, weight = segments.y[rows], segments.weight[rows] / segments.weight[rows].max()
         limits, zero = (-loss.below * weight, loss.above * weight), np.zeros(len(used))
         program = LinearProgram(
             A[:, used], (y - y_centre) / y_scale + dither[rows], *limits, zero, zero
@@ -117,7 +117,6 @@ def sum_segments(
         losses = np.maximum(loss.above * residual, -loss.below * residual)
         terms = np.abs(y - level) + np.abs(A) @ np.abs(working)
         totals = weight @ losses, force @ residual, weight @ terms, weight.sum()
-        found.append(
-            (*totals, force @ A, force**2 @ A**2, A.T * weight**2 @ A, ~A.any(axis=0))
-        )
+        gram, size = A.T * weight**2 @ A, size * A.any(axis=0)
+        found.append((*totals, force @ A, force**2 @ A**2, gram, size))
     return SegmentSums(*map(np.array, zip(*found, strict=True)))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import objective, optimum
@@ -33,7 +34,7 @@ def table(kind, rng, n=240):
 
 
 COMMON = ["plain", "tied y", "repeated rows", "mostly zero", "constant columns"]
-COMMON += ["constant y", "perfect"]
+COMMON += ["constant y", "perfect", "collinear"]
 
 
 def assert_optimal(fits, k, X, y, weight=None, intercept=True):
@@ -53,7 +54,7 @@ def no_ordinary_fit(monkeypatch):
 
 @pytest.mark.parametrize(("level", "is_weighted"), [(0.5, False), (0.9, True)])
 @pytest.mark.parametrize("intercept", [True, False])
-@pytest.mark.parametrize("kind", [*COMMON, "collinear"])
+@pytest.mark.parametrize("kind", COMMON)
 def test_groups_against_highs(kind, intercept, level, is_weighted, rng):
     X, y, groups = table(kind, rng)
     weight = rng.integers(0, 4, len(y)) if is_weighted else np.ones(len(y))
@@ -73,13 +74,44 @@ def test_common_hazards_stay_in_the_batch(kind, rng):
 
 @pytest.mark.usefixtures("no_ordinary_fit")
 @pytest.mark.parametrize("step", [1, 7, 45])
-@pytest.mark.parametrize("kind", ["plain", "tied y", "repeated rows"])
+@pytest.mark.parametrize("kind", ["plain", "tied y", "repeated rows", "collinear"])
 def test_windows_against_highs(kind, step, rng):
     X, y, _ = table(kind, rng, 30 + 11 * step + step // 2)
     fits = fit_rolling(X, y, 30, step=step, quantile=0.3)
     assert_array_equal(fits.labels, 29 + step * np.arange(12))
     for k, last in enumerate(fits.labels):
         assert_optimal(fits, k, X[last - 29 : last + 1], y[last - 29 : last + 1])
+
+
+def dummies(rng, n_rows, n_levels):
+    return np.eye(n_levels)[rng.integers(n_levels, size=n_rows)]
+
+
+COLLINEAR = {
+    "every level": lambda rng, Z: np.c_[
+        dummies(rng, len(Z), 5), Z, dummies(rng, len(Z), 3)
+    ],
+    "a missing first level": lambda rng, Z: np.c_[Z, dummies(rng, len(Z), 20)[:, 1:]],
+    "a total": lambda rng, Z: np.c_[Z + 7, (Z + 7).sum(axis=1)],
+    "two units": lambda rng, Z: np.c_[Z, 1.8 * Z[:, 0] + 32],
+    "shares": lambda rng, Z: rng.dirichlet(np.ones(4), len(Z)),
+}
+
+
+@pytest.mark.usefixtures("no_ordinary_fit")
+@pytest.mark.parametrize("noise", [1, 0])
+@pytest.mark.parametrize("n_rows", [12, 30])
+@pytest.mark.parametrize("kind", COLLINEAR)
+def test_collinear_groups_get_the_shortest_slopes(kind, n_rows, noise, rng):
+    groups = np.arange(10 * n_rows) % 10
+    X = COLLINEAR[kind](rng, rng.standard_normal((len(groups), 2)))
+    y = X @ rng.standard_normal(X.shape[1]) + noise * rng.standard_t(3, len(X))
+    fits = fit_by_group(X, y, groups, quantile=0.3)
+    for k in range(10):
+        own = X[groups == k]
+        assert_optimal(fits, k, own, y[groups == k])
+        null = scipy.linalg.null_space(own - own.mean(axis=0), rcond=1e-10)
+        assert_allclose(fits.coef[k] @ null, 0, atol=1e-9)
 
 
 def test_groups_of_any_size_match_the_estimator(rng, monkeypatch):

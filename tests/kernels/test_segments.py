@@ -28,16 +28,18 @@ def segments(rng, width, intercept):
 def test_the_search(kernels, width, intercept, rng):
     own = segments(rng, width, intercept)
     units, dither = np.tile([0.0, 1.0], (6, 1)), 1e-11 * rng.random(130)
-    sums = kernels.sum_segments(
-        own, LOSS, *kernels.solve_segments(own, LOSS, units, dither)
-    )
+    is_dropped = np.zeros((6, intercept + width), bool)
+    is_dropped[2::2, int(intercept)] = width > 1
+    coefs, duals = kernels.solve_segments(own, LOSS, units, dither, is_dropped)
+    sums = kernels.sum_segments(own, LOSS, coefs, duals)
+    assert not coefs[is_dropped].any()
     for k in range(1, 6):
         rows = slice(own.starts[k], own.stops[k])
-        A = np.c_[np.ones((130, int(intercept))), own.X][rows]
+        A = np.c_[np.ones((130, int(intercept))), own.X][rows][:, ~is_dropped[k]]
         limits = np.outer(own.weight[rows], [-LOSS.below, LOSS.above])
         best = -linprog(-own.y[rows], A_eq=A.T, b_eq=0 * A[0], bounds=limits).fun
         assert_allclose([sums.loss[k], sums.dual_value[k]], best)
-        assert_allclose(sums.gradient[k], 0, atol=1e-9)
+        assert_allclose(sums.gradient[k, ~is_dropped[k]], 0, atol=1e-9)
 
 
 @pytest.mark.parametrize("intercept", [True, False])

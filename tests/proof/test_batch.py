@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from oracles import optimum
 
 from sklearn_lpsketch import fit_by_group
+from sklearn_lpsketch._fit import many
 from sklearn_lpsketch._kernels import kernels
 
 SOLVE = kernels.solve_segments
@@ -57,6 +58,22 @@ def test_a_wrong_search_costs_only_time(name, rng, monkeypatch):
         for k in range(5)
     ]
     assert_allclose(fits.objective, best, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "direction", [[0, 0, 0, 1], [0, -1, 1, 0], [0, 1, 0, 0], [0, np.nan, 0, 1]]
+)
+def test_a_wrong_null_direction_costs_only_time(direction, rng, monkeypatch):
+    """The first two columns nearly coincide, and their difference explains y."""
+    Z, groups = rng.standard_normal((200, 3)), np.arange(200) % 5
+    X = np.c_[Z[:, 0], Z[:, 0] + 2.0**-24 * Z[:, 1], Z[:, 2]]
+    y = Z.sum(axis=1) + rng.standard_normal(200)
+    proposed = [np.tile(np.array(direction, float)[:, None], (5, 1, 1))]
+    monkeypatch.setattr(many, "propose_null_directions", lambda _: proposed.pop())
+    Z[:, 1] = 2.0**24 * (X[:, 1] - X[:, 0])
+    best = [optimum(("quantile", 0.5), Z[k::5], y[k::5])[0] for k in range(5)]
+    assert_allclose(fit_by_group(X, y, groups).objective, best, rtol=1e-7)
+    assert not proposed
 
 
 @pytest.mark.parametrize("number", range(12))
