@@ -179,6 +179,16 @@ def test_a_window_has_its_last_rows_index(rng):
     assert_allclose(fits.predict(X.iloc[4::2], days[4::2]), 2 * X[0].iloc[4::2])
 
 
+def test_times_that_differ_by_nanoseconds_are_different_labels():
+    ticks = np.datetime64("2024-01-01", "ns") + np.arange(4)
+    X, y = np.ones((6, 1)), [1.0, 1, 2, 2, 3, 3]
+    fits = fit_by_group(X, y, ticks[:3].repeat(2))
+    assert_allclose(fits.predict(X[:3], ticks[2::-1]), [3, 2, 1])
+    assert_allclose(fits.predict(X[:1], ticks[:1].astype("M8[D]")), [1])
+    with pytest.raises(ValueError, match="label"):
+        fits.predict(X[:1], ticks[3:])
+
+
 def test_a_group_with_no_weight_gets_nan_and_one_warning(rng):
     X, y, groups = table("plain", rng)
     with pytest.warns(UserWarning, match="2 of the groups have no weight") as caught:

@@ -52,9 +52,13 @@ def row_keys(columns: Sequence[Array]) -> list[Any]:
 
 def as_keys(labels: Array) -> list[Any]:
     """Return labels that are equal, and hash alike, whatever the unit of their times."""
-    if labels.dtype.kind in "mM":
-        labels = labels.astype(f"{labels.dtype.kind}8[us]")
-    return list(labels.tolist())
+    if (kind := labels.dtype.kind) not in "mM":
+        return list(labels.tolist())
+    rounded = labels.astype(f"{kind}8[us]")
+    keys = rounded.astype(object)
+    for k in np.flatnonzero(labels > rounded):  # Python's own times have no nanoseconds
+        keys[k] = labels[k].astype(f"{kind}8[ns]")
+    return list(keys)
 
 
 def has_missing(distinct: Array) -> bool:
