@@ -187,11 +187,11 @@ def splines(number: int) -> Case:
     return _with_loss(case, rng)
 
 
-def sparse_structure(number: int) -> Case:
+def sparse_structure(number: int, sizes: tuple[int, ...] = (500, 2_000, 6_000)) -> Case:
     """Return many columns that meet only locally: slopes by unit, moves or a spline."""
     rng = np.random.default_rng([number, 5])
     n, kind = (
-        int(rng.choice([500, 2_000, 6_000])),
+        int(rng.choice(sizes)),
         ["slopes", "moves", "spline"][number % 3],
     )
     count = int(rng.integers(260, 330))
@@ -225,6 +225,11 @@ def sparse_structure(number: int) -> Case:
     if rng.random() < 0.2:
         case.options["sample_size"] = n // 2
     return _with_loss(case, rng)
+
+
+def long_sparse_structure(number: int) -> Case:
+    """Return the same with so many rows that an exact solve sets some aside."""
+    return sparse_structure(number, (12_000,))
 
 
 def all_levels(number: int) -> Case:
