@@ -189,6 +189,12 @@ def test_times_that_differ_by_nanoseconds_are_different_labels():
         fits.predict(X[:1], ticks[3:])
 
 
+def test_durations_in_months_are_labels():
+    ages = np.arange(3).astype("m8[M]")
+    fits = fit_by_group(np.ones((6, 1)), [1.0, 1, 2, 2, 3, 3], ages.repeat(2))
+    assert_allclose(fits.predict(np.ones((3, 1)), ages[::-1]), [3, 2, 1])
+
+
 def test_a_group_with_no_weight_gets_nan_and_one_warning(rng):
     X, y, groups = table("plain", rng)
     with pytest.warns(UserWarning, match="2 of the groups have no weight") as caught:

@@ -56,7 +56,8 @@ def as_keys(labels: Array) -> list[Any]:
         return list(labels.tolist())
     rounded = labels.astype(f"{kind}8[us]")
     keys = rounded.astype(object)
-    for k in np.flatnonzero(labels > rounded):  # Python's own times have no nanoseconds
+    # Python's own times have no nanoseconds. Months compare only with their own unit.
+    for k in np.flatnonzero(labels > rounded.astype(labels.dtype)):
         keys[k] = labels[k].astype(f"{kind}8[ns]")
     return list(keys)
 
