@@ -79,6 +79,12 @@ def probes(seed: int, n_rows: int, n_columns: int) -> Array:
     return draws.reshape(n_rows, n_columns)
 
 
+def unit_probes(seed: int, n_rows: int, n_columns: int) -> Array:
+    """Return `probes` whose rows have a length of exactly 1."""
+    draws = probes(seed, n_rows, n_columns)
+    return draws / np.linalg.norm(draws, axis=1, keepdims=True)
+
+
 def sparse_columns(
     p: float, size: int, seed: int, start: int, count: int
 ) -> tuple[Array, Array]:

@@ -56,10 +56,9 @@ def sparse_subspace(
     rows = data.rows
     if rows.frame.intercept:
         norms = np.concatenate([[data.total_weight ** (1 / how.p)], norms])
-    draws = random.probes(
+    draws = random.unit_probes(
         how.seed_for("column projection"), rows.width, sizes.PROJECTIONS
     )
-    draws /= np.linalg.norm(draws, axis=1, keepdims=True)
     projection = draws / np.where(norms > 0, norms, np.inf)[:, None]
     size = sizes.sparse_sketch_size(rows.width)
     sample = sample_rows(

@@ -29,8 +29,8 @@ _LEAST_LEVERAGE, _DIRECTIONS = 0.02, 8
 _LEAST_SLACK = 0.2
 # If more than this share of the rows is left, the gap must first fall by this factor.
 _MOST_KEPT, _RETRY = 0.5, 4.0
-# A step is repeated if it leaves a row that is set aside the first share of its residual.
-# All the rows that are left less than the second share then return.
+# A step is repeated if it cuts the residual of a row that is set aside to the first share
+# of what it was. Every row whose residual it cut to the second share then returns.
 _ARRIVED, _APPROACHING = 0.01, 0.5
 # After this many repeated steps, every row returns.
 _MAX_REPEATS = 8
@@ -87,8 +87,7 @@ class ShrinkingInteriorPoint(InteriorPoint):
         """Return which rows may yet reach the fit, judged by the last step's Hessian."""
         design, weight, loss = self.problem.design, self.problem.weight, self.problem.loss
         # Of unit length, the draws are exact for a row that one column dominates.
-        draws = random.probes(0, design.width, _DIRECTIONS)
-        draws /= np.linalg.norm(draws, axis=1, keepdims=True)
+        draws = random.unit_probes(0, design.width, _DIRECTIONS)
         leverage = design.squared_norms(self.factor.solve_root(draws))
         leverage *= self.state[row.HESSIAN_WEIGHT]
         # A light row has little leverage, but reaches the fit as easily as any.
